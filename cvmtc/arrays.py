@@ -1,0 +1,85 @@
+"""Array types, and the bit tricks shared by every layer.
+
+A state of n spins is an integer whose bit i is set when spin i is down. A subset of them is an integer too, so the
+product of the spins in subset q, in state s, is (-1)^popcount(q & s).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def bits(mask: int) -> list[int]:
+    """The positions of the set bits."""
+    return [i for i in range(mask.bit_length()) if mask >> i & 1]
+
+
+def spread(positions: Iterable[int]) -> Array:
+    """The table that moves bit i of its index to bit `positions[i]`."""
+    table = np.zeros(1, np.int64)
+    for position in positions:
+        table = np.concatenate([table, table | (1 << int(position))])
+    return table
+
+
+def restrict(size: int, mask: int) -> Array:
+    """The table from each state of `size` spins to the state of those in `mask`."""
+    table = np.zeros(1, np.int64)
+    for i in range(size):
+        step = 1 << (mask & ((1 << i) - 1)).bit_count() if mask >> i & 1 else 0
+        table = np.concatenate([table, table + step])
+    return table
+
+
+def spin_products(states: Array, subsets: Array) -> Array:
+    """The product of the spins of each subset (columns) in each state (rows)."""
+    return np.asarray(1 - 2 * (np.bitwise_count(states[:, None] & subsets) & 1).astype(np.int8))
+
+
+@cache
+def _hadamard(size: int) -> Array:
+    return spin_products(np.arange(size), np.arange(size)).astype(float)
+
+
+def walsh(values: Array) -> Array:
+    """The Walsh-Hadamard transform of the last axis: out[s] = sum over q of values[q] (-1)^popcount(q & s).
+
+    It takes fields to log-weights and probabilities to moments. Four spins at a time go through one matrix product.
+    """
+    size = values.shape[-1]
+    done = min(size, 16)
+    out = values.reshape(-1, done) @ _hadamard(done)
+    while done < size:
+        block = min(size // done, 16)
+        out = _hadamard(block) @ out.reshape(-1, block, done)
+        done *= block
+    return np.asarray(out.reshape(values.shape))
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """The concatenation of `range(start, start + count)` for each pair."""
+    ends = np.cumsum(counts, dtype=np.int64)
+    return np.asarray(np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0))
+
+
+def row_keys(rows: Array) -> Array:
+    """One integer per row of non-negative integers, equal for equal rows and ordered as the rows are."""
+    keys = np.zeros(len(rows), np.int64)
+    base = int(rows.max(initial=0)) + 1
+    for column in rows.T:
+        if (int(keys.max(initial=0)) + 1) * base >= 1 << 63:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * base + column
+    return keys
+
+
+def unique_rows(rows: Array) -> Array:
+    """The distinct rows, sorted; many times faster than `numpy.unique` along an axis."""
+    return np.asarray(rows[np.unique(row_keys(rows), return_index=True)[1]])

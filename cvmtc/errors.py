@@ -1,0 +1,75 @@
+"""The two ways a call can fail, and the checks that every entry point shares."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Literal
+
+Status = Literal["ok", "no-transition", "breakdown", "not-converged"]
+FAILURES = ("breakdown", "not-converged")
+
+
+class InputError(ValueError):
+    """The input is wrong or past a limit. The message names the cause and the fix."""
+
+
+class NoAnswerError(RuntimeError):
+    """There is no trustworthy answer. `status` is `breakdown` or `not-converged`."""
+
+    def __init__(self, status: Status, reason: str) -> None:
+        super().__init__(status, reason)
+        self.status = status
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return f"{self.status}: {self.reason}"
+
+
+def shorten(value: object) -> str:
+    """Quote a user's value for a message, cut to fit on a line."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest valid one, and the list."""
+    names = list(choices)
+    near = difflib.get_close_matches(word.lower(), names, n=1)
+    return (f"did you mean {near[0]!r}? " if near else "") + f"Choose from: {', '.join(names)}"
+
+
+def choice(name: str, value: str, choices: Iterable[str]) -> str:
+    """Match a name whatever its letter case, with `-` and `_` alike."""
+    known = {option.lower().replace("_", "-"): option for option in choices}
+    key = str(value).strip().lower().replace("_", "-")
+    if key not in known:
+        raise InputError(f"unknown {name} {shorten(value)}. {suggest(key, known.values()).replace('did', 'Did', 1)}")
+    return known[key]
+
+
+def whole(name: str, value: object, low: int, high: int) -> int:
+    """Check that a value is an integer from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {shorten(value)}")
+    return int(value)
+
+
+def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """Check that a value is a finite number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(float(value)) < math.inf:
+        raise InputError(f"{name} must be a finite number, not {shorten(value)}")
+    if not low <= float(value) <= high:
+        kind = "positive, " if low > 0 else ""
+        raise InputError(f"{name} must be {kind}from {low:g} to {high:g}, not {float(value):g}")
+    return float(value)
+
+
+def reals(name: str, values: float | Iterable[float], low: float, high: float) -> list[float]:
+    """Check one number or several."""
+    checked = [real(name, value, low, high) for value in (values if isinstance(values, Iterable) else [values])]
+    if not checked:
+        raise InputError(f"give at least one {name}")
+    return checked

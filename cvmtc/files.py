@@ -1,0 +1,121 @@
+"""Reading text as people save it, and writing files atomically."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+import os
+import secrets
+import sys
+import zlib
+from pathlib import Path
+
+from cvmtc.errors import InputError
+
+FilePath = str | os.PathLike[str]
+MAX_BYTES = 1 << 30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
+
+
+def display_name(path: FilePath) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
+def read_text(path: FilePath, limit: int = MAX_BYTES) -> str:
+    """Read a file, or standard input for `-`, undoing gzip, the encoding and the line ends."""
+    name = display_name(path)
+    try:
+        if str(path) == "-":
+            data = sys.stdin.buffer.read(limit + 1)
+        else:
+            with open(path, "rb") as file:
+                data = file.read(limit + 1)
+        if data[:2] == b"\x1f\x8b":
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{name} is a damaged gzip file ({error}); fetch or compress it again") from None
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}. Check the path") from None
+    if len(data) > limit:
+        raise InputError(f"{name} is larger than the limit of {limit >> 20} MiB")
+    text = _decode(data)
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file; save it as plain text")
+    for old, new in _LOOKALIKES.items():
+        text = text.replace(old, new)
+    return text.rstrip("\x1a")
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    head = data[:200]
+    if encoding == "utf-8" and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    for candidate in (encoding, "cp1252"):
+        try:
+            return data.decode(candidate)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")
+
+
+def check_writable(path: FilePath) -> None:
+    """Refuse an output path before any time is spent on its contents."""
+    target = Path(os.path.realpath(path))
+    try:
+        if target.is_dir() or str(path).endswith(os.sep):
+            raise InputError(f"cannot write {path}: it is a folder. Give a file name")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"cannot write {path}: permission denied. Choose another path")
+        if not _is_stream(path):
+            probe = _scratch(target)
+            probe.touch(exist_ok=False)
+            probe.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def write_atomically(path: FilePath, content: str | bytes) -> None:
+    """Replace a file in one step, so that an interruption leaves either the old contents or the new."""
+    data = content.encode() if isinstance(content, str) else content
+    target = Path(os.path.realpath(path))
+    scratch = _scratch(target)
+    try:
+        if _is_stream(path):
+            Path(path).write_bytes(data)
+            return
+        try:
+            with scratch.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                scratch.chmod(target.stat().st_mode)
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def _is_stream(path: FilePath) -> bool:
+    """Devices and pipes are written to, never replaced."""
+    return str(path).startswith(("/dev/std", "/dev/fd/")) or (Path(path).exists() and not Path(path).is_file())
+
+
+def _scratch(target: Path) -> Path:
+    return target.with_name(f".cvmtc-{secrets.token_hex(6)}.tmp")
+
+
+def _unwritable(path: FilePath, error: OSError) -> InputError:
+    return InputError(f"cannot write {path}: {error.strerror}. Choose a path in a folder that exists and is writable")

@@ -1,0 +1,1 @@
+"""Derivations in sympy, for the plaquette on the hypercubic lattice."""
