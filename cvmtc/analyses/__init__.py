@@ -1,0 +1,1 @@
+"""The public jobs: critical points, tables, sweeps, instances, extrapolation and ensembles."""

@@ -1,0 +1,1 @@
+"""Which state a lattice is in: the disordered branch, the ordered ones, and the transition between them."""

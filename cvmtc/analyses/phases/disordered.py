@@ -1,0 +1,127 @@
+"""The disordered state, followed from infinite temperature to its first instability."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from dataclasses import dataclass
+
+from scipy.optimize import brentq
+
+from cvmtc import progress
+from cvmtc.errors import NoAnswerError
+from cvmtc.numeric.periodic.continuation import BranchEndError, follow
+from cvmtc.numeric.periodic.equations import State
+from cvmtc.numeric.periodic.stability import MARGINAL, Mode, Probe, margin
+from cvmtc.numeric.periodic.system import System
+
+
+@dataclass(frozen=True)
+class _Node:
+    beta: float
+    state: State
+    margin: float
+
+
+class Disordered:
+    """The branch ends at `beta`: in the unstable `mode`, in a `failure`, or, with neither, where the search stopped."""
+
+    def __init__(self, system: System, field: float, probe: Probe, limit: float) -> None:
+        self.system, self.field, self.probe = system, field, probe
+        self.equations = system.equations()
+        self.mode: Mode | None = None
+        self.failure: NoAnswerError | None = None
+        start = self.equations.uncoupled()
+        self._nodes = [_Node(0.0, State(self.equations, start.drive, start.theta, "all" if field else "even"), 1.0)]
+        try:
+            self._cool(limit)
+        except NoAnswerError as error:
+            self.failure = error
+
+    @property
+    def beta(self) -> float:
+        return self._nodes[-1].beta
+
+    def at(self, beta: float) -> State:
+        """The state at any beta up to the end. It depends on no earlier call."""
+        place = min(bisect_left(self._nodes, beta, key=lambda node: node.beta), len(self._nodes) - 1)
+        return self._follow(self._nodes[place if place > 1 else 0].state, beta)
+
+    def _follow(self, state: State, beta: float) -> State:
+        return follow(state, self.equations.drive(beta, self.field))
+
+    def _cool(self, limit: float) -> None:
+        step = 0.5 / self.system.local_field
+        while self.beta < limit:
+            last = self._nodes[-1]
+            beta, state, ended = self._advance(last, min(step, limit - last.beta))
+            progress.report(f"cooling the paramagnet: T = {1 / beta:.6g}")
+            mode = self.probe.softest(state)
+            if mode.margin < -MARGINAL:
+                self._locate(_Node(beta, state, mode.margin), mode)
+                return
+            self._nodes.append(_Node(beta, state.bare(), mode.margin))
+            if ended:
+                if margin(state, state.parity) < 0.02:
+                    raise NoAnswerError(
+                        "breakdown",
+                        f"the paramagnetic solution folds back at beta = {beta:.5g}, before any instability; "
+                        "try another cluster",
+                    )
+                raise NoAnswerError("not-converged", f"the paramagnet could not be followed past beta = {beta:.5g}")
+            # The margin can turn positive again soon after the instability, so never step far past its zero.
+            step = max(0.25 * beta, 0.25 / self.system.local_field)
+            if 100 * MARGINAL < mode.margin < last.margin:
+                ahead = mode.margin * (beta - last.beta) / (last.margin - mode.margin)
+                step = min(step, max(1.05 * ahead, 0.005 * beta))
+
+    def _advance(self, last: _Node, step: float) -> tuple[float, State, bool]:
+        """The next node, and whether the branch ends there."""
+        check = self.equations.is_dense or self.field
+        while step > 1e-12 * last.beta:
+            try:
+                state, beta, ended = self._follow(last.state, last.beta + step), last.beta + step, False
+            except BranchEndError as end:
+                beta = float(abs(end.state.drive).max() / abs(self.equations.drive(1, self.field)).max())
+                state, ended = end.state, True
+            # No instability keeps all the symmetry: a negative margin there means a jump to another branch.
+            if not check or margin(state, state.parity) > -MARGINAL:
+                return beta, state, ended
+            step /= 3
+        return last.beta, last.state, True
+
+    def _locate(self, unstable: _Node, mode: Mode) -> None:
+        """Find the zero of this mode's margin; repeat for any other mode that is already unstable there."""
+        while self._nodes[-1].margin < 100 * MARGINAL:
+            self._nodes.pop()
+        states = {self.beta: self._nodes[-1].state, unstable.beta: unstable.state.bare()}
+
+        def solve(beta: float) -> State:
+            state = self._follow(states[min(states, key=lambda other: abs(other - beta))], beta)
+            states[beta] = state.bare()
+            return state
+
+        known = {(unstable.beta, mode): unstable.margin}
+        if mode.k is None:
+            known[self.beta, mode] = self._nodes[-1].margin
+
+        def softness(beta: float, mode: Mode) -> float:
+            if (beta, mode) in known:
+                return known[beta, mode]
+            progress.report(f"locating the instability: T = {1 / max(beta, 1e-300):.10g}")
+            value = known[beta, mode] = self.probe.softest(solve(beta), mode).margin
+            return value if abs(value) > 2e-12 or self.equations.is_dense else 0.0
+
+        beta = unstable.beta
+        for _ in range(30):
+            if softness(self.beta, mode) <= 0:
+                self._nodes.pop()
+                continue
+            accuracy = 1e-15 if self.equations.is_dense else 1e-11
+            beta = brentq(softness, self.beta, beta, args=(mode,), xtol=accuracy * beta)
+            rival = mode if mode.k is None else self.probe.softest(solve(beta))
+            if mode.k is None or rival.margin > -1e-12 or softness(beta, rival) >= 0:
+                self._nodes.append(_Node(beta, solve(beta).bare(), 0.0))
+                self.mode = rival
+                return
+            mode = rival
+        raise NoAnswerError("not-converged", "the search for the first unstable wavevector did not settle")

@@ -1,0 +1,75 @@
+"""Naming an order: its phase, its wavevector and its order parameter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvmtc.analyses.phases.disordered import Disordered
+from cvmtc.analyses.phases.ordered import Phase
+from cvmtc.arrays import Array
+from cvmtc.lattices.supercell import Supercell
+from cvmtc.lattices.waves import as_fraction, cartesian, spectrum
+from cvmtc.numeric.periodic.stability import Probe, ZoneProbe
+from cvmtc.numeric.periodic.system import System
+
+_ZERO = 1e-7
+MAX_COMPONENTS = 16
+
+
+@dataclass(frozen=True)
+class Order:
+    phase: str
+    wavevector: tuple[float, ...] | None
+    parameter: float = 0.0
+
+
+def diagonal_wavevector(component: float, dim: int) -> tuple[float, ...]:
+    """A wavevector with equal components; in many dimensions, the component is given once."""
+    return (component,) * (dim if dim <= MAX_COMPONENTS else 1)
+
+
+def _wavevector(system: System, k: Array) -> tuple[float, ...]:
+    vector = cartesian(system.lattice, system.regions.group, k)
+    return vector if system.is_explicit else diagonal_wavevector(abs(vector[0]), system.dim)
+
+
+def _describe(system: System, cell: Supercell, values: Array) -> Order:
+    """Name the part of the magnetizations that breaks a symmetry."""
+    ks, weights = spectrum(cell, values)
+    wavevector = _wavevector(system, ks[np.flatnonzero(weights >= weights.max() * (1 - 1e-6))[0]])
+    signs = np.sign(values) * (abs(values) > 1e-4 * abs(values).max())
+    if signs.min() * signs.max() >= 0:
+        return Order("ferromagnetic", wavevector, abs(float(values.mean())))
+    name = "ferrimagnetic" if signs.sum() else "antiferromagnetic"
+    return Order(name, wavevector, float(np.sqrt(np.mean(values**2))))
+
+
+def order_of(system: System, phase: Phase, field: float) -> Order:
+    values = phase.observables.magnetizations
+    if field:  # a field magnetizes all equivalent sites alike, and that is no order
+        means = values.reshape(len(phase.cell), -1).mean(axis=0)[system.regions.group.site_permutations()].mean(axis=0)
+        values = values - np.tile(means, len(phase.cell))
+    if abs(values).max() <= (_ZERO if field else 0):
+        return Order("paramagnetic", None)
+    return _describe(system, phase.cell, values)
+
+
+def order_of_mode(system: System, probe: Probe, branch: Disordered) -> Order:
+    """The order that sets in at a continuous transition."""
+    mode = branch.mode
+    if not isinstance(probe, ZoneProbe) or mode is None or mode.k is None:
+        assert system.unfrustrated is not None
+        return _describe(system, system.unfrustrated.cell, np.array(system.unfrustrated.values))
+    amplitudes = probe.amplitudes(branch.at(branch.beta), mode)
+    fraction = as_fraction(mode.k, 12, 1e-9)
+    if not amplitudes.any():
+        name = "bond-ordered"
+    elif fraction is None:
+        name = "incommensurate"
+    elif fraction[1] > 1:
+        name = "antiferromagnetic"
+    else:
+        name = _describe(system, Supercell.primitive(system.lattice.dim), amplitudes.real).phase
+    return Order(name, _wavevector(system, mode.k))

@@ -1,0 +1,1 @@
+"""Periodic lattices: geometry, couplings, symmetry and lattice files."""

@@ -1,0 +1,89 @@
+"""Supercells: the periods of ordered states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from cvmtc.arrays import Array
+
+
+@dataclass(frozen=True)
+class Supercell:
+    """Its vectors in units of the primitive ones: the rows of an upper triangular matrix in Hermite normal form."""
+
+    matrix: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def primitive(cls, dim: int) -> Supercell:
+        return cls.spanned_by(np.eye(dim, dtype=int).tolist())
+
+    @classmethod
+    def spanned_by(cls, vectors: Sequence[Sequence[int]]) -> Supercell:
+        """The supercell of any integer vectors of full rank."""
+        rows = [np.array(vector, np.int64) for vector in vectors]
+        dim = len(rows[0])
+        for i in range(dim):
+            for j in range(i + 1, len(rows)):
+                while rows[j][i]:
+                    rows[i], rows[j] = rows[j], rows[i] - rows[i][i] // rows[j][i] * rows[j]
+            rows[i] = rows[i] * np.sign(rows[i][i])
+            for j in range(i):
+                rows[j] = rows[j] - rows[j][i] // rows[i][i] * rows[i]
+        return cls(tuple(tuple(row.tolist()) for row in rows[:dim]))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(row[i] for i, row in enumerate(self.matrix))
+
+    def __len__(self) -> int:
+        return prod(self.shape)
+
+    def __str__(self) -> str:
+        if np.count_nonzero(self.matrix) == len(self.matrix):
+            return "x".join(map(str, self.shape))
+        return ";".join(",".join(map(str, row)) for row in self.matrix)
+
+    @cached_property
+    def cells(self) -> Array:
+        """The primitive cells in it, in the order of `index`."""
+        return np.array(list(product(*map(range, self.shape))))
+
+    def wrap(self, cells: Array) -> Array:
+        """Translate cells into the supercell."""
+        for i, row in enumerate(np.array(self.matrix)):
+            cells = cells - (cells[..., i] // row[i])[..., None] * row
+        return cells
+
+    def index(self, cells: Array) -> Array:
+        return np.asarray(np.ravel_multi_index(tuple(np.moveaxis(self.wrap(cells), -1, 0)), self.shape))
+
+    def sites(self, per_cell: int) -> Array:
+        """The sites in it, in the order of `site_index`."""
+        return np.array([(*cell, site) for cell in self.cells for site in range(per_cell)])
+
+    def site_index(self, sites: Array, per_cell: int) -> Array:
+        return np.asarray(self.index(sites[..., :-1]) * per_cell + sites[..., -1])
+
+    def commensurate_with(self, numerators: Array, denominator: int) -> Supercell:
+        """The smallest multiple of this cell that holds a wave, given in units of this cell's reciprocal vectors."""
+        steps = np.array(list(product(range(denominator + 1), repeat=len(self.matrix))))
+        periods = steps[steps @ numerators % denominator == 0]
+        return Supercell.spanned_by((periods @ np.array(self.matrix)).tolist())
+
+
+def supercells(dim: int, cells: int) -> Iterator[Supercell]:
+    """Every supercell of exactly this many primitive cells."""
+    above = [(i, j) for j in range(dim) for i in range(j)]
+    for shape in product(range(1, cells + 1), repeat=dim):
+        if prod(shape) == cells:
+            for entries in product(*(range(shape[j]) for _, j in above)):
+                matrix = np.diag(shape)
+                for place, entry in zip(above, entries, strict=True):
+                    matrix[place] = entry
+                yield Supercell(tuple(map(tuple, matrix.tolist())))

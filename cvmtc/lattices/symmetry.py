@@ -1,0 +1,112 @@
+"""Space groups, as integer maps on the sites of a lattice."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import permutations, product
+
+import numpy as np
+import spglib
+
+from cvmtc.arrays import Array
+from cvmtc.lattices.lattice import Cluster, Lattice, as_cluster
+from cvmtc.lattices.shells import TOLERANCE, shells
+from cvmtc.lattices.supercell import Supercell
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The translations of `cell`, times a list of operations.
+
+    Operation g takes site a of cell n to the site `images[g, a]`, moved by `n @ rotations[g]` cells.
+    """
+
+    cell: Supercell
+    rotations: Array
+    images: Array
+
+    def __len__(self) -> int:
+        return len(self.rotations)
+
+    @property
+    def per_cell(self) -> int:
+        return int(self.images.shape[1])
+
+    def apply(self, sites: Array) -> Array:
+        """The image of each site (axis 1) under each operation (axis 0)."""
+        moved = self.images[:, sites[:, -1]]
+        moved[..., :-1] += sites[:, :-1] @ self.rotations
+        return moved
+
+    def orbit(self, cluster: Cluster) -> list[Cluster]:
+        """The image under each operation, translated to the origin."""
+        return [as_cluster(image) for image in self.apply(np.array(cluster))]
+
+    def subgroup(self, keep: Array) -> Group:
+        return Group(self.cell, self.rotations[keep], self.images[keep])
+
+    def keeping_clusters(self, clusters: Collection[Cluster]) -> Group:
+        keep = [[image in clusters for image in self.orbit(cluster)] for cluster in clusters]
+        return self.subgroup(np.array(keep, bool).reshape(-1, len(self)).all(axis=0))
+
+    def site_permutations(self) -> Array:
+        """Where each operation takes each site of the cell."""
+        return self.cell.site_index(self.apply(self.cell.sites(self.per_cell)), self.per_cell)
+
+    def keeping_pattern(self, cell: Supercell, values: Array) -> Group:
+        """The operations of a primitive group that keep a supercell and a value on each of its sites."""
+        fitting = self.subgroup(~cell.wrap(np.array(cell.matrix) @ self.rotations).any(axis=(1, 2)))
+        shifts = np.pad(cell.cells, ((0, 0), (0, 1)))
+        images = (fitting.images[:, None] + shifts[:, None]).reshape(-1, *self.images.shape[1:])
+        group = Group(cell, np.repeat(fitting.rotations, len(cell), axis=0), images)
+        return group.subgroup((abs(values[group.site_permutations()] - values) < 1e-6).all(axis=1))
+
+    def translations(self) -> Group:
+        """The translations of the cell alone."""
+        dim = self.rotations.shape[1]
+        return Group(self.cell, np.eye(dim, dtype=int)[None], Supercell.primitive(dim).sites(self.per_cell)[None])
+
+
+@lru_cache(maxsize=32)
+def space_group(lattice: Lattice) -> Group:
+    """The operations that keep the sites and the couplings."""
+    sites = np.array(lattice.sites)
+    rotations, images = [], []
+    for rotation, translation in _geometric_operations(lattice):
+        points = (sites @ rotation + translation) @ np.array(lattice.vectors)
+        rotations.append(rotation)
+        images.append([lattice.nearest_site(point)[0] for point in points])
+    moved = np.array(images)
+    moved[..., :-1] -= moved[:, :1, :-1].copy()
+    flat = np.column_stack([np.reshape(rotations, (len(moved), -1)), moved.reshape(len(moved), -1)])
+    group = Group(Supercell.primitive(lattice.dim), np.array(rotations), moved)
+    group = group.subgroup(np.unique(flat, axis=0, return_index=True)[1])
+    for bond, J in lattice.couplings.items():
+        group = group.subgroup(np.array([lattice.couplings.get(image) == J for image in group.orbit(bond)]))
+    return group
+
+
+def _geometric_operations(lattice: Lattice) -> list[tuple[Array, Array]]:
+    """(R, t) for each map x -> x R + t of fractional coordinates that keeps the sites."""
+    dim = lattice.dim
+    if dim > 3:  # only hypercubic lattices have so many dimensions, and spglib stops at three
+        axes = np.eye(dim, dtype=int)
+        signs = list(product((1, -1), repeat=dim))
+        return [(axes[list(order)] * sign, np.zeros(dim)) for order in permutations(range(dim)) for sign in signs]
+    vectors = np.array(lattice.vectors) / shells(lattice, 1)[0].distance
+    padded = np.diag(np.linalg.norm(vectors) * np.array([1, 1.37, 1.83]))  # unequal, so as to add no rotation
+    padded[:dim, :dim] = vectors
+    positions = np.pad(np.array(lattice.sites), ((0, 0), (0, 3 - dim)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        found = spglib.get_symmetry((padded, positions, [1] * len(positions)), symprec=3 * TOLERANCE)
+    if found is None:
+        return [(np.eye(dim, dtype=int), np.zeros(dim))]
+    return [
+        (rotation.T[:dim, :dim].astype(np.int64), translation[:dim])
+        for rotation, translation in zip(found["rotations"], found["translations"], strict=True)
+        if not rotation[:dim, dim:].any() and not rotation[dim:, :dim].any()
+    ]

@@ -1,0 +1,59 @@
+"""Wavevectors. Inside the program they are in units of the reciprocal vectors of a cell; users see Cartesian ones."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from cvmtc.arrays import Array, row_keys
+from cvmtc.lattices.lattice import Lattice
+from cvmtc.lattices.supercell import Supercell
+from cvmtc.lattices.symmetry import Group
+
+_POINTS = {1: 24, 2: 12, 3: 6}
+
+
+def zone_grid(lattice: Lattice, group: Group) -> Array:
+    """A grid over the Brillouin zone of the group's cell, one point from each star, the simplest fractions first.
+
+    Longer bonds give the dispersion finer structure, and so get a finer grid.
+    """
+    matrix = np.array(group.cell.matrix)
+    reach = abs(np.array([bond.offset for bond in lattice.bonds]) @ np.linalg.inv(matrix)).max()
+    n = _POINTS[lattice.dim] * int(min(np.ceil(reach - 1e-9), 16 // lattice.dim - 2) or 1)
+    points = np.array(list(product(range(n), repeat=lattice.dim)))
+    turns = np.unique(np.rint(matrix @ group.rotations @ np.linalg.inv(matrix)).astype(int), axis=0)
+    stars = np.concatenate([sign * points @ turns.transpose(0, 2, 1) % n for sign in (1, -1)])
+    keys = row_keys(stars.reshape(-1, lattice.dim)).reshape(len(stars), -1).min(axis=0)
+    points = points[np.unique(keys, return_index=True)[1]]
+    return np.asarray(points[np.argsort(-np.gcd(np.gcd.reduce(points, axis=1), n), kind="stable")] / n)
+
+
+def as_fraction(k: Array, largest: int, tolerance: float) -> tuple[Array, int] | None:
+    """The numerators and the smallest denominator, up to `largest`, that come within `tolerance` of k."""
+    for denominator in range(1, largest + 1):
+        if abs(k - np.rint(k * denominator) / denominator).max() <= tolerance:
+            return np.rint(k * denominator).astype(int), denominator
+    return None
+
+
+def cartesian(lattice: Lattice, group: Group, k: Array) -> tuple[float, ...]:
+    """The shortest equivalent of a primitive wavevector, in radians per unit length; of its star, the one along x."""
+    star = np.concatenate([group.rotations @ k, -group.rotations @ k])
+    shifts = np.array(list(product(range(-2, 3) if lattice.dim < 4 else [0], repeat=lattice.dim)))
+    points = ((star - np.ceil(star - 0.5))[:, None] + shifts).reshape(-1, lattice.dim)
+    points = points @ np.linalg.inv(lattice.vectors).T
+    scale = abs(np.linalg.inv(lattice.vectors)).max()
+    lengths = np.linalg.norm(points, axis=1)
+    points = points[lengths < lengths.min() + 1e-4 * scale]
+    best = points[np.lexsort(np.round(points / scale, 4).T[::-1])[-1]]
+    return tuple((2 * np.pi * np.where(abs(best) < 1e-12 * scale, 0.0, best)).tolist())
+
+
+def spectrum(cell: Supercell, values: Array) -> tuple[Array, Array]:
+    """The primitive wavevectors that fit a supercell, and the weight of each in a value on its sites."""
+    matrix = np.array(cell.matrix)
+    ks = Supercell.spanned_by(matrix.T.tolist()).cells @ np.linalg.inv(matrix).T
+    amplitudes = np.exp(-2j * np.pi * ks @ cell.cells.T) @ values.reshape(len(cell), -1) / len(cell)
+    return np.rint(ks * len(cell)) / len(cell), (abs(amplitudes) ** 2).mean(axis=1)

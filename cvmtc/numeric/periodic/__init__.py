@@ -1,0 +1,1 @@
+"""The CVM equations of an infinite lattice, and following their solutions."""

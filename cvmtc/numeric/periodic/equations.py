@@ -1,0 +1,176 @@
+"""The stationarity conditions of the CVM free energy, with the beliefs' fields as the unknowns.
+
+For each subset q, all regions r that hold it agree on phi[r, q], and sum_r c_r theta[r, q] = g[q]. The *drive* g is
+beta J on bonds, beta h on sites and zero elsewhere. Since sum_r c_r = 1, the two conditions are one equation a slot:
+
+    residual[r, q] = phi[r, q] - g[q] - sum_p c_p (phi[p, q] - theta[p, q]) = 0.
+
+Subtracting the residual from theta is the undamped 4M update. This basis is gauge-free for every set of clusters,
+including those where the paper's fields are not.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from cvmtc.arrays import Array
+from cvmtc.numeric.periodic.arithmetic import DOUBLE, Arithmetic, Number
+from cvmtc.numeric.periodic.beliefs import Belief, Marginaliser, Tabulated, Transformed
+from cvmtc.numeric.periodic.linear import Solver, solver_for
+from cvmtc.regions.orbits import Block, Layout
+
+Parity = Literal["even", "odd", "all"]
+"""Which subsets are varied. Spin-flip symmetric states have only even fields, and the two parities decouple there."""
+
+DENSE_SLOTS = 500
+"""Up to this many unknowns a matrix is quicker than Krylov steps."""
+_TABLE_ENTRIES = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sector:
+    slots: Array
+    orbits: Array
+    orbit: Array
+    """Each slot's place in `orbits`."""
+
+    @cached_property
+    def _grouping(self) -> tuple[Array, Array]:
+        order = np.argsort(self.orbit, kind="stable")
+        return order, np.flatnonzero(np.diff(self.orbit[order], prepend=-1))
+
+    def collect(self, values: Array) -> Array:
+        """Sum the rows of each orbit's slots."""
+        order, firsts = self._grouping
+        return np.asarray(np.add.reduceat(values[order], firsts))
+
+
+class Equations:
+    def __init__(self, layout: Layout, arithmetic: Arithmetic = DOUBLE, dense_slots: int = DENSE_SLOTS) -> None:
+        self.layout, self.arithmetic = layout, arithmetic
+        self.blocks = list(layout.blocks.values())
+        self.size = len(layout.orbit)
+        self.is_dense = not arithmetic.is_double or (self.size <= dense_slots and all(map(_fits_table, self.blocks)))
+        self.marginalisers: list[Marginaliser] = [
+            Tabulated(block, arithmetic) if self.is_dense else Transformed(block) for block in self.blocks
+        ]
+        with arithmetic.active():
+            self.weights = arithmetic.array([block.weight for block in self.blocks])
+            share = self.weights[layout.block_of] * layout.copies.astype(self.weights.dtype)
+            self.per_site = self.collect(share)
+            """How many subsets of each orbit there are per site."""
+            self.counting = share / self.per_site[layout.orbit]
+            """For each slot, the sum of the counting numbers of its regions that hold one given subset."""
+            sizes = np.array([block.kind.size for block in self.blocks])
+            self.metric = arithmetic.array(layout.copies / sizes[layout.block_of] / len(sizes))
+            self.metric /= self.per_site[layout.orbit]
+            """Like `counting`, but with every kind of region weighted positively; 1 in total on the average site."""
+            self.noise = arithmetic.epsilon * self.collect(abs(self.counting)).max()
+            """The rounding error of the residual, for fields of order 1."""
+            self.bonds = arithmetic.array([repr(J) for J in layout.coupling.tolist()])
+            self.spins = arithmetic.array(1 * (layout.order == 1))
+
+    def collect(self, values: Array) -> Array:
+        """Sum over the slots of each orbit."""
+        return self.sectors["all"].collect(values)
+
+    def drive(self, beta: Number, field: float) -> Array:
+        return np.asarray((self.bonds + self.spins * field) * beta)
+
+    @cached_property
+    def sectors(self) -> dict[Parity, Sector]:
+        def sector(chosen: Array) -> Sector:
+            (slots,) = np.nonzero(chosen[self.layout.orbit])
+            return Sector(slots, np.flatnonzero(chosen), (np.cumsum(chosen) - 1)[self.layout.orbit[slots]])
+
+        order = self.layout.order
+        return {"even": sector(order % 2 == 0), "odd": sector(order % 2 == 1), "all": sector(order > 0)}
+
+    def uncoupled(self, site_fields: Array | None = None) -> State:
+        """The exact solution without bonds: at infinite temperature, or with a field on each site of the cell."""
+        values = np.zeros(len(self.spins)) if site_fields is None else site_fields[self.layout.site]
+        drive = self.spins * values
+        return State(self, drive, drive[self.layout.orbit], "even" if site_fields is None else "all")
+
+
+def _fits_table(block: Block) -> bool:
+    rows = sum(1 << frame.mask.bit_count() for frame in block.frames)
+    return max(rows, 1) * len(block.slot_of) // len(block.kind.stabiliser) <= _TABLE_ENTRIES
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A trial solution. What is derived from it is computed on demand, once."""
+
+    equations: Equations
+    drive: Array
+    theta: Array
+    parity: Parity
+
+    @cached_property
+    def beliefs(self) -> list[Belief]:
+        pairs = zip(self.equations.marginalisers, self.equations.blocks, strict=True)
+        return [marginalise(self.theta[block.span]) for marginalise, block in pairs]
+
+    @cached_property
+    def residual(self) -> Array:
+        equations = self.equations
+        phi = np.concatenate([belief.phi for belief in self.beliefs])
+        target = self.drive + equations.collect(equations.counting * (phi - self.theta))
+        return np.asarray((phi - target[equations.layout.orbit])[equations.sectors[self.parity].slots])
+
+    @cached_property
+    def slope(self) -> Array:
+        """d phi / d theta as one matrix."""
+        matrix = np.zeros((self.equations.size,) * 2, self.theta.dtype)
+        for block, belief in zip(self.equations.blocks, self.beliefs, strict=True):
+            matrix[block.span, block.span] = belief.slope
+        return matrix
+
+    def jacobian(self, parity: Parity, shift: float = 0.0, phases: Array | None = None) -> Array | LinearOperator:
+        """d residual / d theta, with `shift` times the metric added to the counting numbers of theta.
+
+        `phases` gives each slot a Bloch factor, for a perturbation that is a wave.
+        """
+        equations = self.equations
+        sector = equations.sectors[parity]
+        own = equations.counting + shift * equations.metric
+        if equations.is_dense:
+            slots = sector.slots
+            slope = self.slope[np.ix_(slots, slots)]
+            terms = equations.counting[slots, None] * slope - np.diag(own[slots])
+            if phases is None:
+                return slope - sector.collect(terms)[sector.orbit]
+            return slope - phases[slots, None] * sector.collect(phases[slots, None].conj() * terms)[sector.orbit]
+
+        def apply(change: Array) -> Array:
+            theta = self.pad(change, parity)
+            phi = np.concatenate([b.slope @ theta[k.span] for b, k in zip(self.beliefs, equations.blocks, strict=True)])
+            target = equations.collect(equations.counting * phi - own * theta)
+            return np.asarray((phi - target[equations.layout.orbit])[sector.slots])
+
+        return LinearOperator((len(sector.slots),) * 2, apply, dtype=float)
+
+    @cached_property
+    def solver(self) -> Solver:
+        return solver_for(self.jacobian(self.parity))
+
+    def pad(self, values: Array, parity: Parity) -> Array:
+        """Values on a sector's slots, with zeros on the others."""
+        padded = np.zeros(self.equations.size, self.theta.dtype)
+        padded[self.equations.sectors[parity].slots] = values
+        return padded
+
+    def tangent(self, change: Array) -> Array:
+        """The change of theta that a change of the drive causes, to first order and a few digits."""
+        slots = self.equations.sectors[self.parity].slots
+        return self.pad(self.solver(change[self.equations.layout.orbit[slots]], 1e-3), self.parity)
+
+    def bare(self) -> State:
+        """The same state without its cached tables, to be kept."""
+        return replace(self)

@@ -1,0 +1,111 @@
+"""Linear solves with the Jacobian: by LAPACK, by elimination in multiple precision, or by GMRES without a matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import lapack, pinv
+from scipy.sparse.linalg import LinearOperator
+
+from cvmtc.arrays import Array
+from cvmtc.errors import NoAnswerError
+
+_MAX_KRYLOV = 400
+
+
+class Solver(Protocol):
+    @property
+    def condition(self) -> float:
+        """An estimate of the condition number; 1 where it does not limit the accuracy."""
+        ...
+
+    def __call__(self, rhs: Array, tolerance: float = 1e-11) -> Array: ...
+
+
+class Dense:
+    """Directions in which the matrix is singular to rounding error are left out: no observable depends on them."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+        self.factors, self.pivots, _ = lapack.dgetrf(matrix)
+        self.condition = 1 / max(float(lapack.dgecon(self.factors, abs(matrix).sum(axis=0).max())[0]), 1e-300)
+
+    @cached_property
+    def _pseudoinverse(self) -> Array:
+        return np.asarray(pinv(self.matrix, rtol=1e-14))
+
+    def __call__(self, rhs: Array, tolerance: float = 0) -> Array:
+        if self.condition > 1e14:
+            return np.asarray(self._pseudoinverse @ rhs)
+        return np.asarray(lapack.dgetrs(self.factors, self.pivots, rhs)[0])
+
+
+class Precise:
+    """Gaussian elimination with partial pivoting, on gmpy2 numbers."""
+
+    condition = 1.0
+
+    def __init__(self, matrix: Array) -> None:
+        self.factors, self.order = lu, order = matrix.copy(), np.arange(len(matrix))
+        for i in range(len(lu)):
+            pivot = i + int(abs(lu[i:, i]).argmax())
+            if not lu[pivot, i]:
+                raise NoAnswerError("not-converged", "the linearised equations are singular")
+            lu[[i, pivot]], order[[i, pivot]] = lu[[pivot, i]], order[[pivot, i]]
+            rows = i + 1 + np.flatnonzero(lu[i + 1 :, i])
+            lu[rows, i] /= lu[i, i]
+            lu[rows, i + 1 :] -= np.outer(lu[rows, i], lu[i, i + 1 :])
+
+    def __call__(self, rhs: Array, tolerance: float = 0) -> Array:
+        x, lu = rhs[self.order].astype(object), self.factors
+        for i in range(len(x)):
+            x[i] = x[i] - lu[i, :i] @ x[:i]
+        for i in reversed(range(len(x))):
+            x[i] = (x[i] - lu[i, i + 1 :] @ x[i + 1 :]) / lu[i, i]
+        return x
+
+
+def arnoldi(apply: Callable[[Array], Array], start: Array, steps: int) -> Iterator[tuple[Array, Array]]:
+    """After each step, an orthonormal Krylov basis (rows) and the operator in it, with one extra row for the rest."""
+    basis, projected = np.empty((steps + 1, len(start))), np.zeros((steps + 1, steps))
+    basis[0] = start / np.linalg.norm(start)
+    for size in range(1, steps + 1):
+        image = apply(basis[size - 1])
+        for _ in range(2):
+            overlaps = basis[:size] @ image
+            projected[:size, size - 1] += overlaps
+            image = image - overlaps @ basis[:size]
+        projected[size, size - 1] = norm = np.linalg.norm(image)
+        yield basis[:size], projected[: size + 1, :size]
+        if not norm:
+            return
+        basis[size] = image / norm
+
+
+class Krylov:
+    """GMRES. scipy's orthogonalises in a Python loop, which costs more than the operator for all but the largest."""
+
+    def __init__(self, operator: LinearOperator) -> None:
+        self.operator = operator
+        self.condition = 1.0
+
+    def __call__(self, rhs: Array, tolerance: float = 1e-11) -> Array:
+        if not rhs.any():
+            return rhs
+        null = np.ones(1)  # the left null vector of the projected operator: its norm is the residual's reduction
+        for basis, projected in arnoldi(self.operator.matvec, rhs, min(len(rhs), _MAX_KRYLOV)):
+            null = np.append(null, -(null @ projected[:-1, -1]) / max(projected[-1, -1], 1e-100))
+            if np.linalg.norm(null) * tolerance >= 1:
+                solution = np.linalg.lstsq(projected, np.linalg.norm(rhs) * np.eye(len(null))[0])[0] @ basis
+                self.condition = max(self.condition, float(abs(solution).max() / abs(rhs).max()))
+                return np.asarray(solution)
+        raise NoAnswerError("not-converged", "GMRES did not solve the linearised equations")
+
+
+def solver_for(matrix: Array | LinearOperator) -> Solver:
+    if not isinstance(matrix, np.ndarray):
+        return Krylov(matrix)
+    return Precise(matrix) if matrix.dtype == object else Dense(matrix)

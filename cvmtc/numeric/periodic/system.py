@@ -1,0 +1,92 @@
+"""A lattice and an approximation: the source of the equations for each symmetry that a state may have."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from cvmtc.errors import InputError, choice, real
+from cvmtc.files import FilePath
+from cvmtc.lattices import catalog
+from cvmtc.lattices.lattice import Lattice
+from cvmtc.lattices.patterns import Pattern, unfrustrated_pattern
+from cvmtc.lattices.symmetry import Group
+from cvmtc.numeric.periodic.arithmetic import DOUBLE, Arithmetic
+from cvmtc.numeric.periodic.equations import DENSE_SLOTS, Equations
+from cvmtc.regions import hypercubic
+from cvmtc.regions.orbits import Layout
+from cvmtc.regions.periodic import PeriodicRegions, periodic_regions
+
+_CANCELLATION = 5000
+"""Counting numbers larger than this cancel too many digits for doubles."""
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    regions: PeriodicRegions
+    name: str
+    dim: int
+    """More than the dimension of `lattice` when that stands for a hypercubic lattice."""
+    arithmetic: Arithmetic = DOUBLE
+    _equations: dict[object, Equations] = field(default_factory=dict, init=False)
+
+    @property
+    def lattice(self) -> Lattice:
+        return self.regions.lattice
+
+    @property
+    def cluster(self) -> str:
+        return self.regions.cluster
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether `lattice` is the real lattice, with a Brillouin zone that can be searched."""
+        return self.dim == self.lattice.dim <= 3
+
+    @property
+    def local_field(self) -> float:
+        return self.lattice.local_field * self.dim / self.lattice.dim
+
+    @cached_property
+    def unfrustrated(self) -> Pattern | None:
+        return unfrustrated_pattern(self.lattice)
+
+    def equations(self, group: Group | None = None, dense_slots: int = DENSE_SLOTS) -> Equations:
+        """The equations for states with the symmetry of `group`; by default, with all of it."""
+        group = self.regions.group if group is None else group
+        key = (group.cell, group.rotations.tobytes(), group.images.tobytes(), dense_slots)
+        if key not in self._equations:
+            weight = None if self.dim == self.lattice.dim else partial(hypercubic.weight, self.dim, self.lattice.dim)
+            self._equations[key] = Equations(Layout(self.regions, group, weight), self.arithmetic, dense_slots)
+        return self._equations[key]
+
+    def equations_for(self, pattern: Pattern) -> Equations:
+        return self.equations(self.regions.group.keeping_pattern(pattern.cell, np.array(pattern.values)))
+
+    def with_bits(self, bits: int) -> System:
+        return replace(self, arithmetic=Arithmetic(max(bits, self.arithmetic.bits)))
+
+
+def check_coupling(coupling: float) -> float:
+    if not 1e-30 <= abs(real("the coupling", coupling)) <= 1e30:
+        raise InputError(f"the coupling must be non-zero, from 1e-30 to 1e30 in size, not {coupling:g}")
+    return float(coupling)
+
+
+def system_for(lattice: FilePath | None, dim: int | None, cluster: str | None, coupling: float = 1.0) -> System:
+    """The system that the options --lattice or --dim, --cluster and --coupling name."""
+    coupling = check_coupling(coupling)
+    dim = catalog.dimension_of(lattice, dim)
+    if dim is None or dim in (2, 3):
+        loaded = catalog.hypercubic(dim) if dim else catalog.load(lattice or "")
+        return System(periodic_regions(loaded.scaled(coupling), cluster), loaded.name, loaded.dim)
+    name = choice(f"cluster in {dim} dimensions:", cluster or "plaquette", catalog.CUBES)
+    if dim == 1 and name in ("cube", "tesseract"):
+        raise InputError(f"a {name} does not fit in one dimension; use --cluster pair")
+    k = min(catalog.CUBES[name], dim)
+    regions = replace(periodic_regions(catalog.hypercubic(k).scaled(coupling), name if k > 1 else "pair"), cluster=name)
+    size = sum(hypercubic.faces_above(dim, 0, j) * abs(hypercubic.counting_number(dim, k, j)) for j in range(k + 1))
+    arithmetic = DOUBLE if size < _CANCELLATION else Arithmetic(96 + 2 * size.bit_length())
+    return System(regions, catalog.hypercubic_name(dim), dim, arithmetic)

@@ -1,0 +1,1 @@
+"""Region graphs: closure, counting numbers, maximal messages and moment-matching fields."""

@@ -1,0 +1,188 @@
+"""The region graph of any set of basic clusters (paper, section II).
+
+Finite instances use it directly; a lattice builds it on a patch. It works on whole arrays of equal-sized regions,
+because an instance can have millions.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cvmtc.arrays import Array, row_keys, unique_rows
+from cvmtc.errors import InputError
+
+MAX_OVERLAPS = 300_000_000
+"""The most pairs of overlapping regions that one step may examine."""
+_CHUNK = 2_000_000
+
+
+class TooLargeError(InputError):
+    """A region graph is past a limit; smaller clusters may not be."""
+
+
+@dataclass(frozen=True, eq=False)
+class RegionGraph:
+    """Regions are numbered from large to small, and the sites of each are sorted."""
+
+    levels: tuple[Array, ...]
+    """For each size, an array with one region a row."""
+    counting: Array
+    """c_r = 1 - (the sum of c_p over the ancestors p of r)."""
+    starts: Array
+    """The ancestors of region r are entries `starts[r]:starts[r + 1]` of the next two arrays."""
+    ancestor: Array
+    mask: Array
+    """Which of the ancestor's sites the region is, as bits."""
+
+    def __len__(self) -> int:
+        return len(self.counting)
+
+    @cached_property
+    def level_starts(self) -> Array:
+        return np.cumsum([0, *map(len, self.levels)])
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.repeat(np.array([level.shape[1] for level in self.levels], np.int8), np.diff(self.level_starts))
+
+    def sites(self, region: int) -> tuple[int, ...]:
+        level = int(np.searchsorted(self.level_starts, region, side="right")) - 1
+        return tuple(self.levels[level][region - self.level_starts[level]].tolist())
+
+    def ancestors(self, region: int) -> dict[int, int]:
+        """Each region that strictly contains this one, with the mask of this one in it."""
+        span = slice(self.starts[region], self.starts[region + 1])
+        return dict(zip(self.ancestor[span].tolist(), self.mask[span].tolist(), strict=True))
+
+    def holders(self, subsets: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Batches of (row of `subsets`, region that contains it, its mask there)."""
+        for start, level in zip(self.level_starts, self.levels, strict=False):
+            if level.shape[1] >= subsets.shape[1]:
+                for row, region, mask in _containments(subsets, level):
+                    yield row, region + start, mask
+
+
+def by_size(clusters: Iterable[Sequence[int]]) -> list[Array]:
+    """Group clusters into the arrays that `build` takes."""
+    groups = defaultdict(list)
+    for cluster in clusters:
+        groups[len(cluster)].append(cluster)
+    return [np.array(group) for group in groups.values()]
+
+
+def build(clusters: Iterable[Array]) -> RegionGraph:
+    """Close the clusters under intersection. Those inside another are dropped, so bonds and sites may be included."""
+    levels = _closure(_maximal(_merge(np.sort(rows, axis=1).astype(np.int32) for rows in clusters)))
+    offsets = np.cumsum([0, *map(len, levels)])
+    counting = np.ones(offsets[-1], np.int64)
+    counts, ancestors, masks = [], [], []
+    for index, level in enumerate(levels):
+        found = [(np.zeros(0, np.int32),) * 3]
+        for start, larger in zip(offsets, levels[:index], strict=False):
+            found += [(row, region + np.int32(start), mask) for row, region, mask in _containments(level, larger)]
+        row, region, mask = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(row, kind="stable")
+        above = np.bincount(row, counting[region], len(level))
+        counting[offsets[index] : offsets[index + 1]] -= above.astype(np.int64)
+        counts.append(np.bincount(row, minlength=len(level)))
+        ancestors.append(region[order].astype(np.int32))
+        masks.append(mask[order])
+    starts = np.concatenate([[0], np.cumsum(np.concatenate(counts))])
+    return RegionGraph(tuple(levels), counting, starts, np.concatenate(ancestors), np.concatenate(masks))
+
+
+def _merge(arrays: Iterable[Array]) -> list[Array]:
+    """The distinct rows, one array for each size, the largest first."""
+    groups = defaultdict(list)
+    for rows in arrays:
+        if rows.size:
+            groups[rows.shape[1]].append(rows)
+    return [unique_rows(np.concatenate(groups[size])) for size in sorted(groups, reverse=True)]
+
+
+def _maximal(levels: list[Array]) -> list[Array]:
+    kept: list[Array] = []
+    for level in levels:
+        free = np.ones(len(level), bool)
+        for larger in kept:
+            for row, _, _ in _containments(level, larger):
+                free[row] = False
+        if free.any():
+            kept.append(level[free])
+    return kept
+
+
+def _closure(basic: list[Array]) -> list[Array]:
+    """Every intersection of basic clusters: intersect the newest regions with them until none is new."""
+    large = [level for level in basic if level.shape[1] > 2]
+    # A bond that is a basic cluster meets any other in a single site, so a hub of many bonds needs no pairing.
+    uses = np.bincount(np.concatenate([level.ravel() for level in basic]))
+    joints = [level[uses[level] > 1][:, None] for level in basic if level.shape[1] == 2]
+    known = {level.shape[1]: level for level in _merge([*basic, *joints])}
+    newest = large
+    while newest:
+        found = _merge(part for level in newest for other in large for part in _intersections(level, other))
+        newest = []
+        for level in found:
+            old = known.get(level.shape[1], level[:0])
+            both = np.concatenate([old, level])
+            first = np.unique(row_keys(both), return_index=True)[1]
+            known[level.shape[1]] = both[first]
+            if level.shape[1] > 1 and len(first) > len(old):
+                newest.append(both[first[first >= len(old)]])
+    return [known[size] for size in sorted(known, reverse=True)]
+
+
+def _intersections(rows: Array, others: Array) -> Iterator[Array]:
+    size = rows.shape[1]
+    for _, row, mask in _overlaps(others, rows):
+        keys = np.sort(row.astype(np.int64) << size | mask)
+        keys = keys[np.diff(keys, prepend=-1) != 0]
+        inside = (keys[:, None] >> np.arange(size) & 1).astype(bool)
+        counts = inside.sum(axis=1)
+        for count in np.flatnonzero(np.bincount(counts, minlength=size)[:size]):
+            chosen = counts == count
+            yield unique_rows(rows[keys[chosen] >> size][inside[chosen]].reshape(-1, count))
+
+
+def _containments(rows: Array, regions: Array) -> Iterator[tuple[Array, Array, Array]]:
+    size = rows.shape[1]
+    if size == regions.shape[1]:
+        keys = row_keys(np.concatenate([regions, rows]))
+        place = np.minimum(np.searchsorted(keys[: len(regions)], keys[len(regions) :]), len(regions) - 1)
+        (row,) = np.nonzero(keys[place] == keys[len(regions) :])
+        yield row, place[row], np.full(len(row), (1 << size) - 1, np.int32)
+        return
+    for row, region, mask in _overlaps(rows, regions):
+        inside = np.bitwise_count(mask) == size
+        yield row[inside], region[inside], mask[inside]
+
+
+def _overlaps(rows: Array, regions: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Batches of (row, region, mask of their common sites in the region), for every pair that shares a site.
+
+    Giving a region's i-th site the weight 2^i makes one sparse product compute all the masks.
+    """
+    if not len(rows):
+        return
+    sites = int(max(rows.max(), regions.max())) + 1
+    work = int(np.bincount(regions.ravel(), minlength=sites)[rows].sum())
+    if work > MAX_OVERLAPS:
+        raise TooLargeError(f"the clusters overlap in {work:.1e} ways, and the limit is {MAX_OVERLAPS:.0e}")
+    by_site = _incidence(regions, 1 << np.arange(regions.shape[1]), sites).T.tocsr()
+    step = max(1, len(rows) * _CHUNK // max(work, 1))
+    for start in range(0, len(rows), step):
+        product = (_incidence(rows[start : start + step], np.ones(rows.shape[1]), sites) @ by_site).tocoo()
+        yield (product.row + start).astype(np.int32), product.col.astype(np.int32), product.data
+
+
+def _incidence(rows: Array, weights: Array, sites: int) -> csr_array:
+    pointers = np.arange(0, rows.size + 1, rows.shape[1], dtype=np.int32)
+    data = np.tile(weights.astype(np.int32), len(rows))
+    return csr_array((data, rows.ravel().astype(np.int32), pointers), shape=(len(rows), sites))

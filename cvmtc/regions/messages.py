@@ -1,0 +1,57 @@
+"""The paper's maximal messages and moment-matching fields (section III).
+
+A region r gets a message from every ancestor p. It enters the regions whose intersection with p is exactly r, and
+carries one field U(p -> r, q) for each subset q that r owns, that is for which r is the smallest region holding q.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cvmtc.arrays import Array, bits, spread
+from cvmtc.regions.graph import RegionGraph
+
+
+def owned_subsets(graph: RegionGraph, region: int) -> Array:
+    """The subsets that a region owns, as masks over its sites."""
+    owned = np.ones(1 << int(graph.sizes[region]), bool)
+    owned[0] = False
+    for mask in graph.mask[graph.ancestor == region].tolist():
+        owned[spread(bits(mask))] = False
+    return np.flatnonzero(owned)
+
+
+def entered_regions(graph: RegionGraph, sender: int, receiver: int) -> list[int]:
+    """The regions in whose beliefs the message from `sender` to `receiver` appears."""
+    sites = set(graph.sites(sender))
+    size = graph.sizes[receiver]
+    return [r for r in (receiver, *graph.ancestors(receiver)) if len(sites.intersection(graph.sites(r))) == size]
+
+
+def moebius(graph: RegionGraph, region: int) -> dict[int, int]:
+    """The Moebius function mu(region, p) of each ancestor p."""
+    values = dict.fromkeys(sorted(graph.ancestors(region), reverse=True), -1)
+    for smaller in values:
+        for larger in graph.ancestors(smaller):
+            values[larger] -= values[smaller]
+    return values
+
+
+def is_gauge_free(graph: RegionGraph, region: int) -> bool:
+    """Whether the paper's matrix G for this region's fields is regular.
+
+    Up to its sign, det G is c_r times the product over the ancestors p of c_p mu(r, p) (Lindstroem's theorem).
+    """
+    ancestors = moebius(graph, region)
+    return all(ancestors.values()) and bool(graph.counting[[region, *ancestors]].all())
+
+
+def parent_to_child_messages(graph: RegionGraph, region: int) -> int:
+    """How many parent-to-child messages carry a moment that this region owns: the Hasse edges above it."""
+    return sum(len(parents(graph, child)) for child in (region, *graph.ancestors(region)))
+
+
+def parents(graph: RegionGraph, region: int) -> set[int]:
+    """The ancestors with no other between them and the region."""
+    ancestors = graph.ancestors(region)
+    return set(ancestors).difference(*map(graph.ancestors, ancestors))

@@ -1,0 +1,141 @@
+"""The regions of an infinite lattice: one for each class of translates."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from cvmtc.errors import InputError, choice, shorten
+from cvmtc.lattices.lattice import MAX_CLUSTER_SITES, Cluster, Lattice, Site, as_cluster, at_origin
+from cvmtc.lattices.symmetry import Group, space_group
+from cvmtc.regions.cycles import MAX_LOOP, Adjacency, chordless_cycles, loop_length
+from cvmtc.regions.graph import RegionGraph, TooLargeError, build, by_size
+
+MAX_PATCH = 1000
+"""The most basic clusters that may touch one cell."""
+MAX_REGIONS = 2000
+"""The most regions in one cell."""
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    sites: Cluster
+    counting: int
+    basic: bool
+    node: int
+    """Its number in the patch's graph, where its ancestry is complete."""
+    subregions: dict[int, Cluster]
+    """Each smaller region inside it, by mask."""
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodicRegions:
+    lattice: Lattice
+    cluster: str
+    group: Group
+    """The operations that keep the couplings and the basic clusters."""
+    regions: dict[Cluster, Region]
+    """From large to small."""
+    patch: RegionGraph
+    patch_sites: list[Site]
+
+    def shape(self, node: int) -> Cluster:
+        return at_origin(self.patch_sites[i] for i in self.patch.sites(node))
+
+
+@lru_cache(maxsize=16)
+def periodic_regions(lattice: Lattice, cluster: str | None) -> PeriodicRegions:
+    """The regions of a named approximation, or of the lattice's default one."""
+    name = default_cluster(lattice) if cluster is None else cluster.strip().lower()
+    try:
+        return _construct(lattice, *_basic_clusters(lattice, name))
+    except TooLargeError as error:
+        raise TooLargeError(f"the cluster {name} is too large: {error}. Choose a smaller one") from None
+
+
+def _construct(lattice: Lattice, name: str, basics: set[Cluster]) -> PeriodicRegions:
+    """Every region that holds a site is an intersection of basic clusters that hold it, so a patch of them is enough."""
+    everything = [*basics, *lattice.couplings, *((site,) for site in lattice.home)]
+    if sum(len({site[:-1] for site in cluster}) for cluster in basics) > MAX_PATCH:
+        raise TooLargeError(f"more than the limit of {MAX_PATCH} basic clusters touch one cell")
+    patch = [
+        list(map(tuple, (np.array(cluster) - (*cell, 0)).tolist()))
+        for cluster in everything
+        for cell in {site[:-1] for site in cluster}
+    ]
+    sites = sorted({site for cluster in patch for site in cluster})
+    number = {site: i for i, site in enumerate(sites)}
+    graph = build(by_size([number[site] for site in cluster] for cluster in patch))
+    firsts = np.concatenate([level[:, 0] for level in graph.levels])
+    nodes = np.flatnonzero(np.isin(firsts, [number[site] for site in lattice.home])).tolist()
+    if len(nodes) > MAX_REGIONS:
+        raise TooLargeError(f"it has {len(nodes)} regions in a cell, and the limit is {MAX_REGIONS}")
+    result = PeriodicRegions(lattice, name, space_group(lattice).keeping_clusters(basics), {}, graph, sites)
+    shape = lru_cache(None)(result.shape)
+    for node in nodes:
+        ancestors = graph.ancestors(node)
+        result.regions[shape(node)] = Region(shape(node), int(graph.counting[node]), not ancestors, node, {})
+        for ancestor, mask in ancestors.items():
+            result.regions[shape(ancestor)].subregions[mask] = shape(node)
+    return result
+
+
+def default_cluster(lattice: Lattice) -> str:
+    """The first cluster listed, or else the shortest loops."""
+    if lattice.clusters:
+        return lattice.clusters[0][0]
+    return next((f"loops:{n}" for n in range(3, MAX_LOOP + 1) if _loops(lattice, n)), "pair")
+
+
+def _basic_clusters(lattice: Lattice, name: str) -> tuple[str, set[Cluster]]:
+    named = dict(lattice.clusters) | {"pair": ()}
+    if name.replace("_", "-") not in named:
+        if (longest := loop_length(name)) is not None:
+            return f"loops:{longest}", _loops(lattice, longest)
+        if re.fullmatch(r"[0-9]{1,9}( ?[x×] ?[0-9]{1,9})+", name):
+            sides = [int(side) for side in re.findall("[0-9]+", name)]
+            return "x".join(map(str, sides)), {_block(lattice, name, sides)}
+    try:
+        name = choice(f"cluster for {lattice.name}:", name, named)
+    except InputError as error:
+        raise InputError(f"{error}, loops:N" + (", or a block such as 2x3" if len(lattice.sites) == 1 else "")) from None
+    group = space_group(lattice)
+    return name, {image for cluster in named[name] for image in group.orbit(cluster)}
+
+
+def _block(lattice: Lattice, name: str, sides: list[int]) -> Cluster:
+    if len(lattice.sites) > 1 or len(sides) > lattice.dim or not all(sides):
+        raise InputError(
+            f"the block {shorten(name)} does not fit {lattice.name}. A block needs a lattice with one site in its "
+            "cell, and at most one side of 1 or more for each dimension"
+        )
+    if prod(sides) > MAX_CLUSTER_SITES:
+        raise TooLargeError(f"it has {prod(sides)} sites, and the limit is {MAX_CLUSTER_SITES}")
+    return tuple((*cell, *(0,) * (lattice.dim - len(sides)), 0) for cell in product(*map(range, sides)))
+
+
+def _loops(lattice: Lattice, longest: int) -> set[Cluster]:
+    """The chordless cycles, found in the ball of sites that one through the home cell can reach."""
+
+    def neighbours(site: Site) -> list[Site]:
+        return [tuple((step + site).tolist()) for step, _ in lattice.steps[site[-1]]]
+
+    ball = set(rim := lattice.home)
+    for _ in range(longest // 2):
+        rim = list({other for site in rim for other in neighbours(site)} - ball)
+        ball.update(rim)
+        if len(ball) > 10_000:
+            raise TooLargeError(f"the lattice has too many loops of up to {longest} sites to list")
+    sites = sorted(ball)
+    number = {site: i for i, site in enumerate(sites)}
+    edges = [(number[a], number[b]) for a in sites for b in neighbours(a) if a < b and b in number]
+    roots = np.array([number[site] for site in lattice.home])
+    cycles = chordless_cycles(Adjacency(len(sites), np.array(edges).reshape(-1, 2)), longest, roots)
+    if sum(map(len, cycles.values())) > MAX_PATCH:
+        raise TooLargeError(f"more than the limit of {MAX_PATCH} basic clusters touch one cell")
+    return {as_cluster(cycle) for rows in cycles.values() for cycle in np.array(sites)[rows]}
