@@ -9,7 +9,7 @@ from importlib.resources import files
 from itertools import product
 from pathlib import Path
 
-from cvmtc.errors import InputError, shorten, suggest, whole
+from cvmtc.errors import InputError, real, shorten, suggest, whole
 from cvmtc.files import FilePath
 from cvmtc.lattices.lattice import Bond, Lattice
 from cvmtc.lattices.reader import parse_lattice, read_lattice
@@ -31,6 +31,12 @@ def dimension_of(lattice: FilePath | None, dim: int | None) -> int | None:
     if match := re.fullmatch(r"hypercubic-([0-9]{1,12})", str(lattice).lower()):
         dim = int(match[1])
     return None if dim is None else whole("the dimension", dim, 1, MAX_DIM)
+
+
+def check_coupling(coupling: float) -> float:
+    if not 1e-30 <= abs(real("the coupling", coupling)) <= 1e30:
+        raise InputError(f"the coupling must be non-zero, from 1e-30 to 1e30 in size, not {coupling:g}")
+    return float(coupling)
 
 
 def load(name: FilePath) -> Lattice:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cvmtc.errors import InputError, choice, real
+from cvmtc.errors import InputError, choice
 from cvmtc.files import FilePath
 from cvmtc.lattices import catalog
 from cvmtc.lattices.lattice import Lattice
@@ -69,15 +69,9 @@ class System:
         return replace(self, arithmetic=Arithmetic(max(bits, self.arithmetic.bits)))
 
 
-def check_coupling(coupling: float) -> float:
-    if not 1e-30 <= abs(real("the coupling", coupling)) <= 1e30:
-        raise InputError(f"the coupling must be non-zero, from 1e-30 to 1e30 in size, not {coupling:g}")
-    return float(coupling)
-
-
 def system_for(lattice: FilePath | None, dim: int | None, cluster: str | None, coupling: float = 1.0) -> System:
     """The system that the options --lattice or --dim, --cluster and --coupling name."""
-    coupling = check_coupling(coupling)
+    coupling = catalog.check_coupling(coupling)
     dim = catalog.dimension_of(lattice, dim)
     if dim is None or dim in (2, 3):
         loaded = catalog.hypercubic(dim) if dim else catalog.load(lattice or "")

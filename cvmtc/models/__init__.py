@@ -1,0 +1,1 @@
+"""Finite instances: the model, its file formats, and random samples of a lattice."""

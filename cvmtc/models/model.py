@@ -1,0 +1,84 @@
+"""A finite Ising model with interactions of any order."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cvmtc.arrays import Array, row_keys
+from cvmtc.errors import InputError
+
+MAX_SPINS = 20_000_000
+MAX_REGION_SITES = 16
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """H = -constant - sum_i h_i s_i - sum_bonds J s_i s_j - (the same for products of more spins).
+
+    Make one with `read_model` or `generate`. Sites are numbered from 0, in the order of `labels`.
+    """
+
+    labels: Sequence[Hashable]
+    """The name of each site, as it was given."""
+    bonds: Array
+    """Two sites a row; no pair appears twice."""
+    couplings: Array
+    fields: Array
+    higher: tuple[tuple[Array, Array], ...] = ()
+    """Products of three or more spins: for each size, the sorted sites (rows) and the couplings."""
+    constant: float = 0.0
+    observed: dict[int, int] = field(default_factory=dict)
+    """Spins fixed by evidence. Their interactions are already folded into the rest."""
+    default_beta: float | None = None
+    name: str = "model"
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.labels) <= MAX_SPINS:
+            raise InputError(f"a model needs from 1 to {MAX_SPINS:,} spins, not {len(self.labels):,}")
+        if not all((abs(values) <= 1e30).all() for _, values in self.terms):
+            raise InputError("every coupling and field must be a finite number, at most 1e30 in size")
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {self.spins} spins, {len(self.bonds)} bonds>"
+
+    @property
+    def spins(self) -> int:
+        return len(self.labels)
+
+    @property
+    def free_bonds(self) -> Array:
+        """Which bonds have no observed end."""
+        return np.asarray(~np.isin(self.bonds, list(self.observed)).any(axis=1))
+
+    @property
+    def terms(self) -> list[tuple[Array, Array]]:
+        """(sites, coefficients) for the fields, the bonds between free spins, and each higher order."""
+        free = self.free_bonds if self.observed else slice(None)
+        return [(np.arange(self.spins)[:, None], self.fields), (self.bonds[free], self.couplings[free]), *self.higher]
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether flipping every free spin keeps the energy."""
+        return not any(values.any() for sites, values in self.terms if sites.shape[1] % 2)
+
+    def without_fields(self) -> Model:
+        even = tuple((sites, values * (1 - sites.shape[1] % 2)) for sites, values in self.higher)
+        return replace(self, fields=np.zeros(self.spins), higher=even)
+
+
+def merge_terms(sites: Array, values: Array) -> tuple[Array, Array]:
+    """Add up the terms on the same sites, keeping each where it first appears."""
+    _, first, group = np.unique(row_keys(np.sort(sites, axis=1)), return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return sites[first[order]], np.bincount(group, values, len(first))[order].astype(float)
+
+
+def from_triples(labels: Sequence[Hashable], ends: Array, values: Array, name: str = "model") -> Model:
+    """The model of rows (i, j) with a value each: a field where i = j, a coupling elsewhere. Repeats add up."""
+    own = ends[:, 0] == ends[:, 1]
+    fields = np.bincount(ends[own, 0], values[own], len(labels)).astype(float)
+    return Model(labels, *merge_terms(ends[~own], values[~own]), fields, name=name)

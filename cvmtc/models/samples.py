@@ -1,0 +1,126 @@
+"""Finite samples of a lattice, with random couplings and fields."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvmtc.arrays import Array
+from cvmtc.errors import InputError, choice, real, shorten, whole
+from cvmtc.files import FilePath
+from cvmtc.lattices import catalog
+from cvmtc.lattices.lattice import Lattice
+from cvmtc.models.model import MAX_SPINS, Model, from_triples
+
+MAX_SEED = 2**63 - 1
+MAX_BONDS = 50_000_000
+STRENGTHS = {
+    "diluted": "fraction of bonds kept",
+    "pm": "fraction of bonds reversed",
+    "gaussian": "mean coupling, for unit variance",
+}
+
+
+@dataclass(frozen=True)
+class Disorder:
+    """A random factor on each bond of the lattice."""
+
+    kind: str
+    strength: float | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> Disorder:
+        name, colon, number = str(text).partition(":")
+        kind = choice("couplings", name, ("ferro", *STRENGTHS))
+        if not colon and kind != "diluted":
+            return cls(kind)
+        if kind == "ferro":
+            raise InputError("ferro takes no number; use --coupling to scale the bonds")
+        try:
+            value = float(number)
+        except ValueError:
+            raise InputError(f"cannot read {shorten(text)}; write {kind}:0.8, with the {STRENGTHS[kind]}") from None
+        return cls(kind, real(f"the {STRENGTHS[kind]}", value, *((-1e6, 1e6) if kind == "gaussian" else (0, 1))))
+
+    def __str__(self) -> str:
+        return self.kind if self.strength is None else f"{self.kind}:{self.strength:.15g}"
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        if self.kind == "gaussian":
+            return rng.normal(self.strength or 0.0, 1.0, count)
+        below = rng.random(count) < (0.5 if self.strength is None else self.strength)
+        return {"ferro": np.ones(count), "diluted": 1.0 * below, "pm": 1.0 - 2 * below}[self.kind]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything about a sample but its seed."""
+
+    lattice: Lattice
+    shape: tuple[int, ...]
+    disorder: Disorder
+    field_std: float
+    periodic: bool
+
+    def sample(self, seed: int) -> Model:
+        """Sites are numbered cell by cell in row-major order."""
+        rng = np.random.default_rng(whole("the seed", seed, 0, MAX_SEED))
+        per_cell, cells = len(self.lattice.sites), np.indices(self.shape).reshape(len(self.shape), -1)
+        ends, inside = [], []
+        for source, target, offset, _ in self.lattice.bonds:
+            moved = cells + np.array(offset)[:, None]
+            other = np.ravel_multi_index(tuple(moved), self.shape, mode="wrap")
+            ends.append(np.column_stack([np.arange(len(other)) * per_cell + source, other * per_cell + target]))
+            inside.append(self.periodic | ((moved >= 0) & (moved < np.array(self.shape)[:, None])).all(axis=0))
+        couplings = np.tile([bond.J for bond in self.lattice.bonds], cells.shape[1])
+        couplings *= self.disorder.draw(len(couplings), rng)
+        keep = np.stack(inside, axis=1).ravel() & (couplings != 0)
+        bonds = np.stack(ends, axis=1).reshape(-1, 2)[keep]
+        model = from_triples(range(cells.shape[1] * per_cell), bonds, couplings[keep], self.lattice.name)
+        return replace(model, fields=rng.normal(0, self.field_std, model.spins) + 0.0)
+
+
+def recipe(
+    lattice: FilePath | None,
+    dim: int | None,
+    size: int | Sequence[int],
+    couplings: str,
+    coupling: float,
+    field_std: float,
+    periodic: bool,
+) -> Recipe:
+    dim = catalog.dimension_of(lattice, dim)
+    loaded = catalog.hypercubic(whole("the dimension of a sample", dim, 1, 12)) if dim else catalog.load(lattice or "")
+    sides = size if isinstance(size, Sequence) else [size]
+    shape = tuple(whole("the size", side, 1, MAX_SPINS) for side in sides) * (loaded.dim if len(sides) == 1 else 1)
+    if len(shape) != loaded.dim:
+        raise InputError(f"give one size, or one for each of the lattice's {loaded.dim} dimensions")
+    cells = math.prod(shape)
+    if cells * len(loaded.sites) > MAX_SPINS or cells * len(loaded.bonds) > MAX_BONDS:
+        raise InputError(f"the sample is past the limit of {MAX_SPINS:,} spins or {MAX_BONDS:,} bonds; lower the size")
+    if periodic and any(b.source == b.target and not np.mod(b.offset, shape).any() for b in loaded.bonds):
+        raise InputError("at this size a periodic bond joins a site to itself; raise the size or use --open")
+    std = real("the standard deviation of the fields", field_std, 0, 1e20)
+    return Recipe(loaded.scaled(catalog.check_coupling(coupling)), shape, Disorder.parse(couplings), std, periodic)
+
+
+def generate(
+    lattice: FilePath | None = None,
+    *,
+    size: int | Sequence[int],
+    dim: int | None = None,
+    couplings: str = "ferro",
+    seed: int = 0,
+    coupling: float = 1.0,
+    field_std: float = 0.0,
+    periodic: bool = True,
+) -> Model:
+    """A sample of `size` cells a side, with Gaussian fields of standard deviation `field_std`.
+
+    `couplings` multiplies each bond by a random factor: `ferro` (1), `diluted:P` (1 with probability P, else 0),
+    `pm` or `pm:P` (-1 with probability P, by default 1/2, else 1), `gaussian` or `gaussian:MEAN` (unit variance).
+    """
+    return recipe(lattice, dim, size, couplings, coupling, field_std, periodic).sample(seed)
