@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -23,3 +24,13 @@ def track(items: Sequence[T], activity: str) -> Iterator[T]:
     for done, item in enumerate(items):
         report(activity, done, len(items))
         yield item
+
+
+@contextmanager
+def silence() -> Iterator[None]:
+    """Drop the reports of an inner computation."""
+    token = listener.set(None)
+    try:
+        yield
+    finally:
+        listener.reset(token)

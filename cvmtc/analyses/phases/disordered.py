@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from cvmtc import progress
 from cvmtc.errors import NoAnswerError
+from cvmtc.numeric.cooling import cooling_step
 from cvmtc.numeric.periodic.continuation import BranchEndError, follow
 from cvmtc.numeric.periodic.equations import State
 from cvmtc.numeric.periodic.stability import MARGINAL, Mode, Probe, margin
@@ -68,11 +69,7 @@ class Disordered:
                         "try another cluster",
                     )
                 raise NoAnswerError("not-converged", f"the paramagnet could not be followed past beta = {beta:.5g}")
-            # The margin can turn positive again soon after the instability, so never step far past its zero.
-            step = max(0.25 * beta, 0.25 / self.system.local_field)
-            if 100 * MARGINAL < mode.margin < last.margin:
-                ahead = mode.margin * (beta - last.beta) / (last.margin - mode.margin)
-                step = min(step, max(1.05 * ahead, 0.005 * beta))
+            step = cooling_step((last.beta, last.margin), (beta, mode.margin), self.system.local_field, 100 * MARGINAL)
 
     def _advance(self, last: _Node, step: float) -> tuple[float, State, bool]:
         """The next node, and whether the branch ends there."""

@@ -5,6 +5,7 @@ Every step keeps sum_r c_r theta[r, q] = beta J_q, so consistent beliefs are a s
 
 from __future__ import annotations
 
+import math
 from functools import partial
 
 import numpy as np
@@ -37,6 +38,12 @@ class Beliefs:
             block -= block @ np.full((block.shape[1], 1), 1 / block.shape[1])
         return logs
 
+    def span(self) -> float:
+        """The range of the log-beliefs."""
+        if self.linear:
+            return math.log(self.tables.max() / self.tables.min())
+        return float(np.ptp(self.logs()))
+
     def sweep(self, rate: float = 1.0) -> float:
         """Update every frame, from large to small; returns the undamped residual. A rate of 0 only measures it."""
         network, step = self.network, self._direction()
@@ -54,16 +61,17 @@ class Beliefs:
 
     def project(self, outer: bool) -> float:
         """An inner or an outer step of the double loop; returns the largest change."""
-        network, step = self.network, 1 if outer else self._direction()
+        network, step = self.network, 1 if self.sweeps % 2 else -1
+        self.sweeps += 1
         options = {"step": step, "outer": outer, "linear": self.linear, "even": self.even}
-        job = partial(kernels.project, self.tables, network.wiring, **options)
+        job = partial(kernels.project, self.tables, self.tables.copy() if outer else self.tables, network.wiring, **options)
         change = max((network.run(level, step, job) for level in network.levels), default=0.0)
         return change if self._rescale() else np.inf
 
     def _direction(self) -> int:
-        """Sweeps go back and forth, which solves a chain or a tree in a few."""
+        """Going back and forth solves a tree in a few sweeps; with frames of several sizes, one way is faster."""
         self.sweeps += 1
-        return 1 if self.sweeps % 2 else -1
+        return 1 if self.sweeps % 2 or len(self.network.levels) > 1 else -1
 
     def _rescale(self) -> bool:
         """Keep the weights in range; False if one was lost."""

@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cvmtc import progress
 from cvmtc.arrays import Array
+from cvmtc.errors import Status
 from cvmtc.numeric.finite.beliefs import Beliefs
 
 SOLVERS = ("4m", "damped", "double-loop")
-_PATIENCE = 150
-"""Sweeps without a new lowest residual, after which message passing is given up."""
+_DAMPED_RATE = 0.5
+_PATIENCE = 100
+"""Steps without a new lowest residual, after which an iteration has stalled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +26,7 @@ class Outcome:
     solver: str
     sweeps: int
     residual: float
-    converged: bool
+    status: Status
 
 
 def converge(start: Callable[[], Beliefs], tolerance: float, max_sweeps: int, solvers: tuple[str, ...]) -> Outcome:
@@ -34,74 +37,95 @@ def converge(start: Callable[[], Beliefs], tolerance: float, max_sweeps: int, so
             spent += beliefs.sweeps
             beliefs = start()
         last = solver == solvers[-1]
-        limit = max_sweeps - spent if last else beliefs.sweeps + (max_sweeps - spent - beliefs.sweeps) // 2
-        residual, converged = _iterate(beliefs, solver, tolerance, limit, last)
-        if converged:
+        residual, status = _iterate(beliefs, solver, tolerance, max_sweeps - spent, last)
+        if status == "ok" or spent + beliefs.sweeps >= max_sweeps:
             break
-    return Outcome(beliefs, solver, spent + beliefs.sweeps, residual, converged)
+    return Outcome(beliefs, solver, spent + beliefs.sweeps, residual, status)
 
 
-def _iterate(beliefs: Beliefs, solver: str, tolerance: float, limit: int, last: bool) -> tuple[float, bool]:
-    scale = 1 + float(abs(beliefs.tables).max() if not beliefs.linear else 0)
-    noise = 1e-15 * scale * (10 + float(abs(beliefs.network.wiring.counting).max()))
-    step = _DoubleLoop(beliefs) if solver == "double-loop" else lambda: beliefs.sweep(1.0 if solver == "4m" else 0.4)
+def _iterate(beliefs: Beliefs, solver: str, tolerance: float, limit: int, last: bool) -> tuple[float, Status]:
+    scale = 1 + beliefs.span()
+    noise = 2e-16 * scale * (10 + float(abs(beliefs.network.wiring.counting).max()))
+    double_loop = _DoubleLoop(beliefs, limit) if solver == "double-loop" else None
+    step = double_loop or partial(beliefs.sweep, 1.0 if solver == "4m" else _DAMPED_RATE)
     momentum = _Momentum(beliefs)
     history: list[float] = []
-    best, best_at, residual = math.inf, beliefs.sweeps, math.inf
-    while beliefs.sweeps < limit:
-        residual = step()
-        history.append(residual)
-        if not residual < 1e3 * (scale + history[0]):
-            return residual, False
+    best, best_at, residual = math.inf, 0, math.inf
+    while beliefs.sweeps < limit or not history:
+        history.append(residual := step())
         progress.report(f"{solver}: sweep {beliefs.sweeps}, residual {residual:.1e}")
-        if residual <= max(noise, tolerance * _closing_rate(history)):
-            return residual, True
+        if not residual < 1e3 * (scale + history[0]):
+            return residual, "breakdown" if double_loop and residual < math.inf else "not-converged"
+        if residual <= max(min(noise, 1e-7), tolerance * _closing_rate(history)):
+            return residual, "ok"
         if residual < 0.9 * best:
-            best, best_at = residual, beliefs.sweeps
-        elif beliefs.sweeps - best_at > _PATIENCE and not last:
-            break
-        if len(history) >= (2 if solver == "double-loop" else 100) and len(history) % 2 == 0:
-            momentum.push()
-    return residual, residual <= tolerance
+            best, best_at = residual, len(history)
+        elif len(history) - best_at > _PATIENCE:
+            if double_loop:
+                if beliefs.span() > 200 + 10 * scale:
+                    return residual, "breakdown"  # the minimum has zero probabilities, so its fields are infinite
+                double_loop.tighten()
+            elif not last:
+                break
+            best, best_at = residual, len(history)
+        if len(history) >= 60 and residual < 0.01:
+            momentum.observe(residual)
+        elif momentum.count:
+            momentum = _Momentum(beliefs, 2 * momentum.block)
+    return residual, "ok" if residual <= tolerance else "not-converged"
 
 
 def _closing_rate(history: list[float]) -> float:
     """Slow convergence leaves an error far above the residual, so the tolerance is tightened by this factor."""
     span = min(len(history) - 1, 10)
-    if not span or not history[-1 - span]:
-        return 0.001
-    return min(1.0, max(0.001, 5 * (1 - (history[-1] / history[-1 - span]) ** (1 / span))))
+    if not span:
+        return 0.01
+    return min(1.0, max(0.01, 5 * (1 - (history[-1] / history[-1 - span]) ** (1 / span))))
 
 
 class _DoubleLoop:
-    def __init__(self, beliefs: Beliefs) -> None:
-        self.beliefs, self.change = beliefs, 1.0
+    """It is sure to converge only if the inner problem is solved well, so that is tightened whenever it stalls."""
+
+    def __init__(self, beliefs: Beliefs, limit: int) -> None:
+        self.beliefs, self.limit, self.effort = beliefs, limit, 1
+
+    def tighten(self) -> None:
+        self.effort = min(2 * self.effort, 64)
 
     def __call__(self) -> float:
-        """One outer step, after inner ones that are accurate enough for it; returns the undamped 4M residual."""
-        self.change = self.beliefs.project(outer=True)
-        for _ in range(50):
-            if not self.beliefs.project(outer=False) > 0.2 * self.change:
+        """One outer step and its inner ones; returns the undamped 4M residual."""
+        change = self.beliefs.project(outer=True)
+        for count in range(1, 10 * self.effort):
+            error = self.beliefs.project(outer=False)
+            if not math.isfinite(change + error):
+                return math.inf
+            if (count > self.effort and error <= 0.2 * min(change, 1)) or self.beliefs.sweeps + 1 >= self.limit:
                 break
-        return self.beliefs.sweep(0.0) if math.isfinite(self.change) else math.inf
+        return self.beliefs.sweep(0.0)
 
 
 class _Momentum:
-    """Nesterov's extrapolation, restarted when it overshoots.
+    """Nesterov's extrapolation over blocks of steps, which takes the square root of the time that slow modes need.
 
-    It takes the square root of the time that slow modes need. Unlike Anderson or Newton steps, it leaves an unstable
-    fixed point unstable, so it cannot settle on the paramagnet below the critical temperature.
+    Unlike Anderson or Newton steps, it leaves an unstable fixed point unstable, so it cannot settle on the paramagnet
+    below the critical temperature. Oscillating modes must die out within a block, so a rising residual lengthens it.
     """
 
-    def __init__(self, beliefs: Beliefs) -> None:
-        self.beliefs, self.count = beliefs, 0
+    def __init__(self, beliefs: Beliefs, block: int = 6) -> None:
+        self.beliefs = beliefs
+        self.block, self.steps, self.count, self.lowest = block, 0, 0, math.inf
         self.previous: Array | None = None
         self.launched: Array | None = None
 
-    def push(self) -> None:
+    def observe(self, residual: float) -> None:
+        self.steps += 1
+        if self.steps < self.block:
+            return
         current = self.beliefs.logs()
         velocity = np.zeros(1) if self.previous is None else current - self.previous
         helps = self.launched is not None and np.einsum("i,i", current - self.launched, velocity) > 0
-        self.count = self.count + 1 if helps else 0
+        if residual > 5 * self.lowest:
+            self.block, self.lowest, helps = 2 * self.block, residual, False
+        self.steps, self.count, self.lowest = 0, self.count + 1 if helps else 0, min(self.lowest, residual)
         self.previous, self.launched = current, current + self.count / (self.count + 3) * velocity
         self.beliefs.load(self.launched.copy())

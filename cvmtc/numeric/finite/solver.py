@@ -56,8 +56,8 @@ class Solver:
         if self.fields.any() and len(self.fields) <= SECOND_START:
             aligned = np.where(self.fields, np.sign(self.fields), self._guess)
             other = converge(partial(self._start, beta, aligned), tolerance, max_sweeps, solvers)
-            if other.converged and (
-                not outcome.converged or other.beliefs.summary()[0] > outcome.beliefs.summary()[0] + 1e-7
+            if other.status == "ok" and (
+                outcome.status != "ok" or other.beliefs.summary()[0] > outcome.beliefs.summary()[0] + 1e-7
             ):
                 return other
         return outcome
