@@ -6,7 +6,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, Protocol, TypeVar
 
 Status = Literal["ok", "no-transition", "breakdown", "not-converged"]
 FAILURES = ("breakdown", "not-converged")
@@ -73,3 +73,21 @@ def reals(name: str, values: float | Iterable[float], low: float, high: float) -
     if not checked:
         raise InputError(f"give at least one {name}")
     return checked
+
+
+class _Answer(Protocol):
+    @property
+    def status(self) -> Status: ...
+
+    @property
+    def note(self) -> str | None: ...
+
+
+_A = TypeVar("_A", bound=_Answer)
+
+
+def checked(answer: _A, strict: bool) -> _A:
+    """The answer itself; but if it is a failure and the caller is `strict`, an exception."""
+    if strict and answer.status in FAILURES:
+        raise NoAnswerError(answer.status, answer.note or "")
+    return answer

@@ -75,7 +75,7 @@ def check_writable(path: FilePath) -> None:
             raise InputError(f"cannot write {path}: it is a folder. Give a file name")
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"cannot write {path}: permission denied. Choose another path")
-        if not _is_stream(path):
+        if not is_stream(path):
             probe = _scratch(target)
             probe.touch(exist_ok=False)
             probe.unlink()
@@ -89,7 +89,7 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
     target = Path(os.path.realpath(path))
     scratch = _scratch(target)
     try:
-        if _is_stream(path):
+        if is_stream(path):
             Path(path).write_bytes(data)
             return
         try:
@@ -108,7 +108,7 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
         raise _unwritable(path, error) from None
 
 
-def _is_stream(path: FilePath) -> bool:
+def is_stream(path: FilePath) -> bool:
     """Devices and pipes are written to, never replaced."""
     return str(path).startswith(("/dev/std", "/dev/fd/")) or (Path(path).exists() and not Path(path).is_file())
 

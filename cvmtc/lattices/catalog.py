@@ -39,6 +39,11 @@ def check_coupling(coupling: float) -> float:
     return float(coupling)
 
 
+def resolve(lattice: FilePath | None, dim: int | None) -> Lattice | int:
+    """The lattice that the options name; a hypercubic one stays a dimension, since that may be huge."""
+    return dimension_of(lattice, dim) or load(lattice or "")
+
+
 def load(name: FilePath) -> Lattice:
     """A built-in lattice by its name, or a lattice file by its path."""
     if isinstance(name, str) and name.strip().lower() in BUILT_IN:

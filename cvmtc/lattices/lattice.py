@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,11 @@ class Lattice:
     def home(self) -> list[Site]:
         """The sites of the cell at the origin."""
         return [(*(0,) * self.dim, index) for index in range(len(self.sites))]
+
+    def bonds_within(self, sites: Cluster) -> list[tuple[int, int]]:
+        """The pairs of these sites that have a bond, by their places."""
+        pairs = combinations(range(len(sites)), 2)
+        return [(i, j) for i, j in pairs if at_origin((sites[i], sites[j])) in self.couplings]
 
     def scaled(self, factor: float) -> Lattice:
         return replace(self, bonds=tuple(bond._replace(J=bond.J * factor) for bond in self.bonds))

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 
 from cvmtc.arrays import Array
+from cvmtc.errors import InputError, shorten
 
 
 @dataclass(frozen=True)
@@ -87,3 +90,25 @@ def supercells(dim: int, cells: int) -> Iterator[Supercell]:
                 for place, entry in zip(above, entries, strict=True):
                     matrix[place] = entry
                 yield Supercell(tuple(map(tuple, matrix.tolist())))
+
+
+def parse_supercell(given: Any, dim: int, max_cells: int) -> Supercell:
+    """From its sides, as `2x2x1` or (2, 2, 1), or from its vectors, as `1,1;1,-1` or ((1, 1), (1, -1))."""
+    try:
+        if isinstance(given, str):
+            parts = [[int(n) for n in re.split(r"[x×, ]+", row.strip().lower())] for row in given.split(";")]
+            given = parts[0] if len(parts) == 1 else parts
+        values = np.array(given)
+        matrix = np.diag(values) if values.ndim == 1 else values
+        valid = matrix.dtype.kind == "i" and matrix.shape == (dim, dim) and abs(matrix).max() < 1000
+    except (ValueError, OverflowError):
+        valid = False
+    if not valid or abs(np.linalg.det(matrix)) < 0.5:
+        raise InputError(
+            f"cannot use the supercell {shorten(given)}; give {dim} sides, as in {'x'.join('2' * dim)}, or {dim} "
+            "independent vectors in units of the lattice's, as in '1,1;1,-1'"
+        )
+    cell = Supercell.spanned_by(matrix.tolist())
+    if len(cell) > max_cells:
+        raise InputError(f"the supercell has {len(cell)} cells, and the limit for this lattice is {max_cells}")
+    return cell

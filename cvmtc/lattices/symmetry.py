@@ -9,7 +9,6 @@ from functools import lru_cache
 from itertools import permutations, product
 
 import numpy as np
-import spglib
 
 from cvmtc.arrays import Array
 from cvmtc.lattices.lattice import Cluster, Lattice, as_cluster
@@ -96,6 +95,8 @@ def _geometric_operations(lattice: Lattice) -> list[tuple[Array, Array]]:
         axes = np.eye(dim, dtype=int)
         signs = list(product((1, -1), repeat=dim))
         return [(axes[list(order)] * sign, np.zeros(dim)) for order in permutations(range(dim)) for sign in signs]
+    import spglib
+
     vectors = np.array(lattice.vectors) / shells(lattice, 1)[0].distance
     padded = np.diag(np.linalg.norm(vectors) * np.array([1, 1.37, 1.83]))  # unequal, so as to add no rotation
     padded[:dim, :dim] = vectors

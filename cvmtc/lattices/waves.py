@@ -11,6 +11,7 @@ from cvmtc.lattices.lattice import Lattice
 from cvmtc.lattices.supercell import Supercell
 from cvmtc.lattices.symmetry import Group
 
+MAX_COMPONENTS = 16
 _POINTS = {1: 24, 2: 12, 3: 6}
 
 
@@ -49,6 +50,11 @@ def cartesian(lattice: Lattice, group: Group, k: Array) -> tuple[float, ...]:
     points = points[lengths < lengths.min() + 1e-4 * scale]
     best = points[np.lexsort(np.round(points / scale, 4).T[::-1])[-1]]
     return tuple((2 * np.pi * np.where(abs(best) < 1e-12 * scale, 0.0, best)).tolist())
+
+
+def diagonal_wavevector(component: float, dim: int) -> tuple[float, ...]:
+    """A wavevector with equal components; in many dimensions, the component is given once."""
+    return (component,) * (dim if dim <= MAX_COMPONENTS else 1)
 
 
 def spectrum(cell: Supercell, values: Array) -> tuple[Array, Array]:

@@ -46,12 +46,17 @@ class Disorder:
         return cls(kind, real(f"the {STRENGTHS[kind]}", value, *((-1e6, 1e6) if kind == "gaussian" else (0, 1))))
 
     def __str__(self) -> str:
-        return self.kind if self.strength is None else f"{self.kind}:{self.strength:.15g}"
+        return self.kind if self.strength is None else f"{self.kind}:{self.strength!r}".removesuffix(".0")
+
+    @property
+    def value(self) -> float:
+        """The strength, or the kind's default one."""
+        return {"ferro": 1.0, "pm": 0.5}.get(self.kind, 0.0) if self.strength is None else self.strength
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         if self.kind == "gaussian":
-            return rng.normal(self.strength or 0.0, 1.0, count)
-        below = rng.random(count) < (0.5 if self.strength is None else self.strength)
+            return rng.normal(self.value, 1.0, count)
+        below = rng.random(count) < self.value
         return {"ferro": np.ones(count), "diluted": 1.0 * below, "pm": 1.0 - 2 * below}[self.kind]
 
 
@@ -92,8 +97,8 @@ def recipe(
     field_std: float,
     periodic: bool,
 ) -> Recipe:
-    dim = catalog.dimension_of(lattice, dim)
-    loaded = catalog.hypercubic(whole("the dimension of a sample", dim, 1, 12)) if dim else catalog.load(lattice or "")
+    source = catalog.resolve(lattice, dim)
+    loaded = catalog.hypercubic(whole("the dimension of a sample", source, 1, 12)) if isinstance(source, int) else source
     sides = size if isinstance(size, Sequence) else [size]
     shape = tuple(whole("the size", side, 1, MAX_SPINS) for side in sides) * (loaded.dim if len(sides) == 1 else 1)
     if len(shape) != loaded.dim:

@@ -67,6 +67,11 @@ def check_cluster(cluster: str) -> str:
         raise InputError(f"{error}, loops:N; or list any basic clusters with --regions") from None
 
 
+def loop_name(length: int | None) -> str:
+    """The cluster made of a graph's shortest loops, if it has any."""
+    return {None: "pair", 3: "triangle", 4: "plaquette"}.get(length, f"loops:{length}")
+
+
 def finite_regions(model: Model, cluster: str | None = None, given: list[list[int]] | None = None) -> FiniteRegions:
     """The regions from the named clusters, from given ones, or else from the shortest loops.
 
@@ -96,7 +101,7 @@ def finite_regions(model: Model, cluster: str | None = None, given: list[list[in
             return assemble(name, basics, *[f"the graph has no {name}, so this is the pair approximation"] * absent)
         for length in range(3, LONGEST_DEFAULT_LOOP + 1):
             if cycles := chordless_cycles(adjacency, length):
-                picked = {3: "triangle", 4: "plaquette"}.get(length, f"loops:{length}")
+                picked = loop_name(length)
                 note = f"picked --cluster {picked}: the shortest loops, {len(cycles[length]):,} of {length} sites"
                 return assemble(picked, [cycles[length]], note)
         return assemble("pair", [], f"picked --cluster pair: there are no loops of up to {LONGEST_DEFAULT_LOOP} sites")

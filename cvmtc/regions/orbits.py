@@ -11,12 +11,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 
 from cvmtc.arrays import Array, bits, row_keys, spread
-from cvmtc.lattices.lattice import Cluster, as_cluster, at_origin
+from cvmtc.lattices.lattice import Cluster, as_cluster
 from cvmtc.lattices.symmetry import Group
 from cvmtc.regions.periodic import PeriodicRegions, Region
 
@@ -112,7 +111,7 @@ class Layout:
     def __init__(self, regions: PeriodicRegions, group: Group, weight: Callable[[Kind], Fraction] | None = None) -> None:
         self.kinds = Kinds(regions, group)
         self.blocks: dict[int, Block] = {}
-        self._couplings = regions.lattice.couplings
+        self._lattice = regions.lattice
         names, anchors = [], []
         for index, kind in enumerate(self.kinds.all):
             if kind.region.counting:
@@ -141,7 +140,7 @@ class Layout:
         """For an orbit of single sites, one of them, numbered within the supercell."""
         for orbit in np.flatnonzero(self.order <= 2):
             sites = blocks[self.block_of[first[orbit]]].kind.sites[bits(int(masks[first[orbit]]))]
-            self.coupling[orbit] = self._couplings.get(as_cluster(sites), 0.0)
+            self.coupling[orbit] = self._lattice.couplings.get(as_cluster(sites), 0.0)
             if len(sites) == 1:
                 self.site[orbit] = group.cell.site_index(sites[0], group.per_cell)
 
@@ -153,8 +152,7 @@ class Layout:
             owner[spread(bits(mask))] = mask
         wanted = (owner != everything) | (not region.basic)
         wanted[[1 << i for i in range(kind.size)]] = True
-        for i, j in combinations(range(kind.size), 2):
-            wanted[1 << i | 1 << j] |= at_origin((region.sites[i], region.sites[j])) in self._couplings
+        wanted[[1 << i | 1 << j for i, j in self._lattice.bonds_within(region.sites)]] = True
         wanted[0] = False
         subsets, frames, names, anchors = [], [], [], []
         for mask in (everything, *(mask for mask in region.subregions if kind.canonical[mask] == mask)):

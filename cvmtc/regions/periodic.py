@@ -10,7 +10,9 @@ from math import prod
 
 import numpy as np
 
+from cvmtc.arrays import Array
 from cvmtc.errors import InputError, choice, shorten
+from cvmtc.lattices.catalog import CUBES
 from cvmtc.lattices.lattice import MAX_CLUSTER_SITES, Cluster, Lattice, Site, as_cluster, at_origin
 from cvmtc.lattices.symmetry import Group, space_group
 from cvmtc.regions.cycles import MAX_LOOP, Adjacency, chordless_cycles, loop_length
@@ -89,14 +91,26 @@ def default_cluster(lattice: Lattice) -> str:
     """The first cluster listed, or else the shortest loops."""
     if lattice.clusters:
         return lattice.clusters[0][0]
-    return next((f"loops:{n}" for n in range(3, MAX_LOOP + 1) if _loops(lattice, n)), "pair")
+    length = shortest_loop(lattice)
+    return f"loops:{length}" if length else "pair"
+
+
+def cluster_names(source: Lattice | int) -> list[str]:
+    """The named approximations of a lattice, or of the hypercubic one in some dimension, the default first."""
+    if isinstance(source, int):
+        return [*(name for name, k in CUBES.items() if 1 < k <= source), "pair"]
+    return list(dict.fromkeys([default_cluster(source), *dict(source.clusters), "pair"]))
+
+
+def shortest_loop(lattice: Lattice, longest: int = MAX_LOOP) -> int | None:
+    return next((n for n in range(3, longest + 1) if _loops(lattice, n)), None)
 
 
 def _basic_clusters(lattice: Lattice, name: str) -> tuple[str, set[Cluster]]:
     named = dict(lattice.clusters) | {"pair": ()}
     if name.replace("_", "-") not in named:
         if (longest := loop_length(name)) is not None:
-            return f"loops:{longest}", _loops(lattice, longest)
+            return f"loops:{longest}", set(map(as_cluster, _loops(lattice, longest)))
         if re.fullmatch(r"[0-9]{1,9}( ?[x×] ?[0-9]{1,9})+", name):
             sides = [int(side) for side in re.findall("[0-9]+", name)]
             return "x".join(map(str, sides)), {_block(lattice, name, sides)}
@@ -119,8 +133,11 @@ def _block(lattice: Lattice, name: str, sides: list[int]) -> Cluster:
     return tuple((*cell, *(0,) * (lattice.dim - len(sides)), 0) for cell in product(*map(range, sides)))
 
 
-def _loops(lattice: Lattice, longest: int) -> set[Cluster]:
-    """The chordless cycles, found in the ball of sites that one through the home cell can reach."""
+def _loops(lattice: Lattice, longest: int) -> list[Array]:
+    """The chordless cycles, found in the ball of sites that one through the home cell can reach.
+
+    Of each length, no more are returned than it takes to pass the limit.
+    """
 
     def neighbours(site: Site) -> list[Site]:
         return [tuple((step + site).tolist()) for step, _ in lattice.steps[site[-1]]]
@@ -136,6 +153,4 @@ def _loops(lattice: Lattice, longest: int) -> set[Cluster]:
     edges = [(number[a], number[b]) for a in sites for b in neighbours(a) if a < b and b in number]
     roots = np.array([number[site] for site in lattice.home])
     cycles = chordless_cycles(Adjacency(len(sites), np.array(edges).reshape(-1, 2)), longest, roots)
-    if sum(map(len, cycles.values())) > MAX_PATCH:
-        raise TooLargeError(f"more than the limit of {MAX_PATCH} basic clusters touch one cell")
-    return {as_cluster(cycle) for rows in cycles.values() for cycle in np.array(sites)[rows]}
+    return [cycle for rows in cycles.values() for cycle in np.array(sites)[rows[: MAX_PATCH + 1]]]

@@ -18,6 +18,7 @@ SPINS = (1, -1)
 
 PLAQUETTE_BOND = beta * J + (2 * d - 3) * U
 """The coupling on a bond of a plaquette, messages included. `t` is its tanh."""
+PLAQUETTE_FIELD = (2 * d * (d - 1) - 4 * d + 5) * u_P + (2 * d - 2) * u_L
 
 
 def link_exponent(s1: sp.Expr, s2: sp.Expr) -> sp.Expr:
@@ -25,8 +26,7 @@ def link_exponent(s1: sp.Expr, s2: sp.Expr) -> sp.Expr:
 
 
 def plaquette_exponent(s1: sp.Expr, s2: sp.Expr, s3: sp.Expr, s4: sp.Expr) -> sp.Expr:
-    field = (2 * d * (d - 1) - 4 * d + 5) * u_P + (2 * d - 2) * u_L
-    return PLAQUETTE_BOND * (s2 * s3 + s3 * s4 + s1 * s4) + field * (s3 + s4)
+    return PLAQUETTE_BOND * (s2 * s3 + s3 * s4 + s1 * s4) + PLAQUETTE_FIELD * (s3 + s4)
 
 
 def link_trace(s1: int) -> sp.Expr:

@@ -13,9 +13,9 @@ from cvmtc import progress
 from cvmtc.analyses.phases.disordered import Disordered
 from cvmtc.analyses.phases.labels import Order, order_of, order_of_mode
 from cvmtc.analyses.phases.ordered import MAX_WAVE_SITES, OrderedStates, Phase
-from cvmtc.errors import InputError, NoAnswerError
+from cvmtc.errors import NoAnswerError
 from cvmtc.lattices.lattice import Lattice
-from cvmtc.lattices.patterns import MAX_ENUMERATED, Pattern, automatic_cells, bond_energy, ground_states
+from cvmtc.lattices.patterns import Pattern, automatic_cells, bond_energy, ground_states
 from cvmtc.lattices.supercell import Supercell, supercells
 from cvmtc.numeric.periodic.stability import Probe, ZoneProbe
 from cvmtc.numeric.periodic.system import System
@@ -23,7 +23,6 @@ from cvmtc.regions.graph import TooLargeError
 
 COLDEST = 0.01
 """The search for a transition stops at this temperature, in units of the weakest coupling."""
-MAX_SUPERCELL_SITES = MAX_ENUMERATED
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class Transition:
     """Infinite if there is none."""
     kind: str | None = None
     order: Order | None = None
+    note: str | None = None
 
 
 @lru_cache(maxsize=8)
@@ -45,12 +45,10 @@ class Diagram:
 
     def __init__(self, system: System, field: float, supercell: Supercell | None = None, beta_max: float = 0) -> None:
         self.system, self.field, self.supercell = system, field, supercell
-        if supercell and len(supercell) * len(system.lattice.sites) > MAX_SUPERCELL_SITES:
-            raise InputError(f"the supercell has more sites than the limit of {MAX_SUPERCELL_SITES}; give a smaller one")
         weakest = min(abs(bond.J) for bond in system.lattice.bonds)
         self.limit = max(beta_max, min(1 / (COLDEST * weakest), 1e6 / max(system.local_field, field)))
-        self._probe = self._choose_probe()
-        self.searches = isinstance(self._probe, ZoneProbe)
+        self.probe = self._choose_probe()
+        self.searches = isinstance(self.probe, ZoneProbe)
         self.ordered = OrderedStates(system, field, self.searches)
 
     def _choose_probe(self) -> Probe:
@@ -66,7 +64,7 @@ class Diagram:
 
     @cached_property
     def disordered(self) -> Disordered:
-        return Disordered(self.system, self.field, self._probe, self.limit)
+        return Disordered(self.system, self.field, self.probe, self.limit)
 
     @property
     def _is_smooth(self) -> bool:
@@ -114,7 +112,7 @@ class Diagram:
     @cached_property
     def _outcome(self) -> Transition | NoAnswerError:
         if self._is_smooth:
-            return Transition(math.inf)
+            return Transition(math.inf, note="there is no transition: a field rounds that of a ferromagnet off")
         branch = self.disordered
         try:
             if (self.searches or self.field) and (found := self._first_order()):
@@ -124,8 +122,8 @@ class Diagram:
         if branch.failure:
             return branch.failure
         if branch.mode is None:
-            return Transition(math.inf)
-        return Transition(branch.beta, "continuous", order_of_mode(self.system, self._probe, branch))
+            return Transition(math.inf, note=f"there is no transition down to T = {1 / branch.beta:.3g}")
+        return Transition(branch.beta, "continuous", order_of_mode(self.system, self.probe, branch))
 
     def transition(self) -> Transition:
         if isinstance(self._outcome, NoAnswerError):

@@ -10,12 +10,11 @@ from cvmtc.analyses.phases.disordered import Disordered
 from cvmtc.analyses.phases.ordered import Phase
 from cvmtc.arrays import Array
 from cvmtc.lattices.supercell import Supercell
-from cvmtc.lattices.waves import as_fraction, cartesian, spectrum
+from cvmtc.lattices.waves import as_fraction, cartesian, diagonal_wavevector, spectrum
 from cvmtc.numeric.periodic.stability import Probe, ZoneProbe
 from cvmtc.numeric.periodic.system import System
 
 _ZERO = 1e-7
-MAX_COMPONENTS = 16
 
 
 @dataclass(frozen=True)
@@ -23,11 +22,6 @@ class Order:
     phase: str
     wavevector: tuple[float, ...] | None
     parameter: float = 0.0
-
-
-def diagonal_wavevector(component: float, dim: int) -> tuple[float, ...]:
-    """A wavevector with equal components; in many dimensions, the component is given once."""
-    return (component,) * (dim if dim <= MAX_COMPONENTS else 1)
 
 
 def _wavevector(system: System, k: Array) -> tuple[float, ...]:

@@ -8,7 +8,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from cvmtc.errors import InputError, choice
-from cvmtc.files import FilePath
 from cvmtc.lattices import catalog
 from cvmtc.lattices.lattice import Lattice
 from cvmtc.lattices.patterns import Pattern, unfrustrated_pattern
@@ -69,13 +68,12 @@ class System:
         return replace(self, arithmetic=Arithmetic(max(bits, self.arithmetic.bits)))
 
 
-def system_for(lattice: FilePath | None, dim: int | None, cluster: str | None, coupling: float = 1.0) -> System:
-    """The system that the options --lattice or --dim, --cluster and --coupling name."""
-    coupling = catalog.check_coupling(coupling)
-    dim = catalog.dimension_of(lattice, dim)
-    if dim is None or dim in (2, 3):
-        loaded = catalog.hypercubic(dim) if dim else catalog.load(lattice or "")
-        return System(periodic_regions(loaded.scaled(coupling), cluster), loaded.name, loaded.dim)
+def system_for(source: Lattice | int, cluster: str | None, coupling: float = 1.0) -> System:
+    """The system of a lattice, or of the hypercubic lattice in some dimension."""
+    if isinstance(source, Lattice) or source in (2, 3):
+        lattice = source if isinstance(source, Lattice) else catalog.hypercubic(source)
+        return System(periodic_regions(lattice.scaled(coupling), cluster), lattice.name, lattice.dim)
+    dim = source
     name = choice(f"cluster in {dim} dimensions:", cluster or "plaquette", catalog.CUBES)
     if dim == 1 and name in ("cube", "tesseract"):
         raise InputError(f"a {name} does not fit in one dimension; use --cluster pair")

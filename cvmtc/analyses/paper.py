@@ -1,0 +1,33 @@
+"""The paper's route to beta_c J on the hypercubic lattice: the derived determinant, and its closed forms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from cvmtc.arrays import Array
+from cvmtc.numeric import hypercubic
+
+
+def plaquette_beta(dims: Sequence[int] | Array) -> Array:
+    """The first zero on cooling of the stability determinant, for each dimension."""
+    import sympy
+
+    from cvmtc.symbolic import plaquette
+
+    determinant, beta = (
+        sympy.lambdify((plaquette.t, plaquette.d), formula, [{"atanh": np.arctanh}, "math"])
+        for formula in (plaquette.determinant()[0], plaquette.paramagnet()[1])
+    )
+    return hypercubic.first_instability(determinant, beta, np.asarray(dims, float))
+
+
+def closed_form_beta(cluster: str, dim: int, digits: int) -> Decimal:
+    """From the closed form of `pair` or `plaquette`, for dim > 1."""
+    from cvmtc.symbolic import plaquette
+
+    form = plaquette.closed_form(dim) if cluster == "plaquette" else plaquette.bethe_form().at({plaquette.d: dim})
+    assert form is not None
+    return Decimal(str(form.expression.evalf(digits, maxn=2 * digits + 100)))

@@ -1,0 +1,45 @@
+"""Published values, for display beside computed ones. Nothing is computed from them but their difference."""
+
+from __future__ import annotations
+
+import csv
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from importlib.resources import files
+
+SETS = {"best": "best-known.csv", "paper": "paper.csv"}
+EXACT_SERIES_SOURCE = "Fisher and Gaunt, Phys. Rev. 133, A224 (1964); not checked against that paper's text"
+
+
+@dataclass(frozen=True)
+class Reference:
+    beta_c: float
+    uncertainty: float
+    source: str
+
+
+@cache
+def _rows(name: str) -> list[dict[str, str]]:
+    return list(csv.DictReader((files("cvmtc") / "data" / name).read_text(encoding="utf-8").splitlines()))
+
+
+def reference(lattice: str, collection: str = "best") -> Reference | None:
+    """The true beta_c J of a built-in ferromagnet."""
+    if lattice == "hypercubic-1" and collection == "best":
+        return Reference(math.inf, 0.0, "exact: a chain has no transition")
+    row = next((row for row in _rows(SETS[collection]) if row["lattice"] == lattice), None)
+    return Reference(float(row["beta_c"]), float(row["uncertainty"]), row["source"]) if row else None
+
+
+def relative_error(value: float | None, true: float | None) -> float | None:
+    """Negative where beta_c is too small."""
+    if value is None or true is None or not math.isfinite(value + true):
+        return None
+    return value / true - 1
+
+
+def exact_series() -> list[Fraction]:
+    """The known coefficients of 1 / (2 d beta_c) in powers of 1/d."""
+    return [Fraction(row["coefficient"]) for row in _rows("exact-series.csv")]

@@ -1,0 +1,168 @@
+"""Thermodynamics of a lattice at any temperature and field."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from cvmtc import progress
+from cvmtc.analyses.critical import MAX_FIELD, SupercellSpec
+from cvmtc.analyses.phases.diagram import Diagram
+from cvmtc.analyses.phases.labels import Order, order_of
+from cvmtc.analyses.phases.ordered import Phase
+from cvmtc.analyses.phases.search import LatticeSearch
+from cvmtc.arrays import Array
+from cvmtc.errors import InputError, NoAnswerError, Status, checked, reals
+from cvmtc.files import FilePath
+from cvmtc.lattices.catalog import hypercubic_name
+from cvmtc.lattices.waves import diagonal_wavevector
+from cvmtc.numeric.periodic import precise
+from cvmtc.numeric.periodic.arithmetic import Number
+from cvmtc.numeric.periodic.equations import State
+from cvmtc.numeric.periodic.observables import Observables
+from cvmtc.numeric.periodic.system import System
+
+MAX_POINTS = 100_000
+MAX_DRIVE = 1e6
+"""The largest beta times (field plus the couplings of a site)."""
+_ILL_CONDITIONED = 1e8
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepPoint:
+    """The stable state at one temperature and field. Quantities are per site; the energy includes the field."""
+
+    temperature: float
+    field: float
+    phase: str | None = None
+    free_energy: float | None = None
+    energy: float | None = None
+    entropy: float | None = None
+    magnetization: float | None = None
+    order_parameter: float | None = None
+    specific_heat: float | None = None
+    susceptibility: float | None = None
+    """d magnetization / d field."""
+    status: Status = "ok"
+    U: float | None = None
+    u_P: float | None = None
+    u_L: float | None = None
+    wavevector: tuple[float, ...] | None = None
+    supercells: str | None = None
+    note: str | None = None
+
+
+def sweep(
+    lattice: FilePath | None = None,
+    *,
+    temperatures: float | Iterable[float],
+    fields: float | Iterable[float] = 0.0,
+    dim: int | None = None,
+    cluster: str | None = None,
+    coupling: float = 1.0,
+    supercell: SupercellSpec | None = None,
+    messages: bool = False,
+    strict: bool = True,
+) -> list[SweepPoint]:
+    """The equilibrium state at each field and temperature. No point depends on the others.
+
+    With `messages`, the hypercubic plaquette also gives the paper's U, u_P and u_L. The other arguments are those of
+    `critical`.
+    """
+    Ts, hs = reals("temperature", temperatures, 1e-40, 1e40), reals("field", fields, -MAX_FIELD, MAX_FIELD)
+    if len(Ts) * len(hs) > MAX_POINTS:
+        raise InputError(f"{len(Ts) * len(hs):,} points are past the limit of {MAX_POINTS:,}; use fewer")
+    search = LatticeSearch(lattice, dim, cluster, coupling, supercell, beta_max=1 / min(Ts))
+    search.check(hs)
+    system = search.system
+    if min(Ts) < (coldest := (system.local_field / system.dim + max(map(abs, hs))) / MAX_DRIVE):
+        raise InputError(f"the temperature {min(Ts):g} is below the limit of {coldest:.3g} for these bonds and fields")
+    hypercubic = system.lattice.built_in and system.name == hypercubic_name(system.dim) and system.dim > 1
+    if messages and not (hypercubic and system.cluster in ("plaquette", "loops:4")):
+        raise InputError("--messages is for the plaquette on a hypercubic lattice of two or more dimensions")
+
+    @cache
+    def curie_beta() -> float:
+        """Where the lattice becomes a ferromagnet in zero field, if it does."""
+        with suppress(NoAnswerError, InputError):
+            found = Diagram(system, 0.0, search.supercell).transition()
+            if found.order and found.order.phase == "ferromagnetic":
+                return found.beta
+        return math.inf
+
+    points = []
+    with system.arithmetic.active():
+        for field, T in progress.track([(h, T) for h in hs for T in Ts], "sweep"):
+            diagram = search.diagram(field)
+            point = SweepPoint(temperature=T, field=field, supercells=diagram.searched)
+            try:
+                with progress.silence():
+                    phase = diagram.equilibrium(1 / T)
+                    order = order_of(system, phase, abs(field))
+                    if field and order.phase == "paramagnetic" and curie_beta() < math.inf:
+                        order = _magnetized(system, phase, below_curie=curie_beta() < 1 / T)
+                point = _measure(point, system, phase.state, order)
+                point = _with_messages(point, system, phase) if messages else point
+            except NoAnswerError as error:
+                point = replace(point, status=error.status, note=error.reason)
+            points.append(checked(point, strict))
+    return points
+
+
+def _magnetized(system: System, phase: Phase, below_curie: bool) -> Order:
+    """A ferromagnet in a field has no sharp phases: it is named for the side of its zero-field transition."""
+    size = abs(float(phase.observables.magnetizations.mean()))
+    if below_curie:
+        return Order("ferromagnetic", diagonal_wavevector(0.0, system.dim), size)
+    return Order("paramagnetic", None, size)
+
+
+def _measure(point: SweepPoint, system: System, state: State, order: Order) -> SweepPoint:
+    beta, field, equations = 1 / point.temperature, abs(point.field), state.equations
+    observables, minus_energy = Observables(state), equations.drive(1, field)
+    (heat, first), (response, second) = observables.variance(minus_energy), observables.variance(equations.spins)
+    if max(first, second) > _ILL_CONDITIONED:  # as in a cold chain, or a hair from the critical point
+        if equations.size > precise.MAX_SLOTS:
+            raise NoAnswerError("not-converged", "the linearised equations are too nearly singular for the responses")
+        sharper = system.with_bits(min(200 + int(12 * float(abs(state.theta).max())), 20_000))
+        with sharper.arithmetic.active():
+            return _measure(point, sharper, precise.sharpen(sharper, state, beta, field), order)
+    magnetization = float(observables.magnetizations.mean())
+    sign = math.copysign(1, point.field or magnetization)
+    return replace(
+        point,
+        phase=order.phase,
+        wavevector=order.wavevector,
+        order_parameter=order.parameter,
+        free_energy=-observables.log_z / beta,
+        energy=-observables.mean(minus_energy),
+        entropy=observables.entropy,
+        magnetization=sign * magnetization if field or abs(magnetization) > 1e-11 else 0.0,
+        specific_heat=float(heat * beta**2),
+        susceptibility=float(response * beta),
+        note="the entropy is negative: this cluster is too small here" if observables.entropy < -1e-9 else None,
+    )
+
+
+def _with_messages(point: SweepPoint, system: System, phase: Phase) -> SweepPoint:
+    """A region's field differs from that of a smaller one by the messages that enter only the smaller."""
+    state, d = phase.state, system.dim
+    if np.ptp(phase.observables.magnetizations) > 1e-9:
+        return replace(point, note="the paper's messages are uniform, and this state is not")
+    layout = state.equations.layout
+    sizes = np.array([block.kind.size for block in state.equations.blocks])[layout.block_of]
+
+    def field(size: int, orbits: Array) -> Number:
+        return state.theta[np.flatnonzero((sizes == size) & orbits[layout.orbit])[0]]
+
+    spins, bonds = layout.order == 1, layout.coupling != 0
+    link = field(1, spins) - field(2, spins)  # u_L + 2 (d - 1) u_P
+    plaquette = field(1, spins) - field(4, spins)  # 2 u_L + (4 d - 5) u_P
+    u_P, sign = 2 * link - plaquette, math.copysign(1, point.field)
+    U, u_L = field(2, bonds) - field(4, bonds), link - 2 * (d - 1) * u_P
+    return replace(point, U=float(U), u_P=sign * float(u_P), u_L=sign * float(u_L))

@@ -1,0 +1,71 @@
+"""The command line. A command calls one public function and hands its rows to the writer.
+
+Nothing here imports numpy or the like until a command runs, so `--help` is instant.
+"""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+
+import click
+
+from cvmtc import __version__
+from cvmtc.cli import critical, instances, lattices, paper, samples
+from cvmtc.errors import InputError, NoAnswerError
+from cvmtc.output.report import printable
+
+_EXAMPLES = """\b
+Examples:
+  cvmtc critical --dim 3
+  cvmtc table --dims 2-6
+  cvmtc series --order 3
+  cvmtc critical --lattice fcc --cluster tetrahedron-octahedron
+  cvmtc generate --lattice square --size 64 | cvmtc solve - --beta 0.4
+"""
+
+
+@click.group(epilog=_EXAMPLES, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, message="cvmtc %(version)s")
+def cli() -> None:
+    """Critical temperatures of Ising models by the gauge-free cluster variation method.
+
+    H = -sum J s s - sum h s, with s = +1 or -1 and k_B = 1. The exit status is 0 for an answer, 2 for bad input, and 3
+    if some row has no trustworthy answer.
+    """
+
+
+for _command in (
+    critical.critical, critical.extrapolate, paper.table, paper.series, paper.derive, lattices.lattices,
+    lattices.regions, lattices.sweep, instances.solve, samples.generate, samples.ensemble,
+):  # fmt: skip
+    cli.add_command(_command)
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command and return its exit status."""
+    try:
+        return int(cli.main(arguments or ["--help"], "cvmtc", standalone_mode=False) or 0)
+    except click.UsageError as error:
+        hint = f" See '{error.ctx.command_path} --help'." if error.ctx else ""
+        message, status = error.format_message().rstrip(".") + "." * (error.format_message()[-1] != "?") + hint, 2
+    except InputError as error:
+        message, status = str(error), 2
+    except NoAnswerError as error:
+        message, status = str(error), 3
+    except MemoryError:
+        message, status = "out of memory. Choose a smaller cluster or model", 3
+    except OSError as error:
+        message, status = f"{error.strerror or error}. Check the disk and the paths", 2
+    except (click.Abort, KeyboardInterrupt):
+        return 130
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    return status
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads only slow them down
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))

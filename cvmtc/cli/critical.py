@@ -1,0 +1,110 @@
+"""The commands that find a critical point: critical and extrapolate."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import cvmtc
+from cvmtc.cli import options
+from cvmtc.cli.lists import REALS
+from cvmtc.output.report import Report, rows_of
+from cvmtc.output.writer import Destination, write
+
+COLUMNS = (
+    "lattice", "dim", "cluster", "beta_c", "t_c", "bethe_beta_c", "reference_beta_c", "relative_error", "transition",
+    "wavevector", "status", "phase", "reference_uncertainty", "reference_source", "supercells", "note",
+)  # fmt: skip
+STYLES = {"relative_error": "{:+.2e}".format, "participation_ratio": "{:.3g}".format}
+_DETAILS = ("reference_uncertainty", "reference_source", "supercells")
+
+
+@click.command(
+    epilog=options.examples(
+        "critical --dim 3",
+        "critical --dim 2 --digits 50",
+        "critical --lattice fcc --cluster tetrahedron-octahedron",
+        "critical --lattice square --coupling -1 --fields 0:4:21 --plot diagram.png",
+        "critical --model sample.txt --cluster plaquette --mode mode.csv",
+    )
+)
+@options.together(options.lattice, options.cluster, options.coupling)
+@click.option("--fields", "--field", type=REALS, help="A row for each field: 0,1,2 or 0:4:21 (start, stop, count).")
+@options.supercell
+@click.option("--digits", type=int, metavar="N", help="Give beta_c and t_c to N significant digits.")
+@options.plot("the phase diagram over --fields")
+@click.option("--model", metavar="FILE", help="Instead of a lattice: a finite sample, in any format of `solve`.")
+@click.option("--mode", metavar="FILE", help="Write the sample's unstable mode, site by site, as CSV.")
+@click.option("--ignore-fields", is_flag=True, help="Set the sample's fields to zero.")
+@options.model_file
+@options.reporting
+def critical(**given: Any) -> Report:
+    """Find the critical point of a lattice or a sample."""
+    on_lattice = ("dim", "lattice", "coupling", "fields", "supercell", "digits", "plot")
+    on_sample = ("mode", "ignore_fields", "regions", "input_format", "energy_sign", "duplicates", "evidence")
+    if given["model"] is not None:
+        options.refuse(on_lattice, "is for lattices, not for --model")
+        return _of_sample(given)
+    options.refuse(on_sample, "goes with --model")
+    return _of_lattice(**{name: given[name] for name in (*on_lattice, "cluster")})
+
+
+def _of_lattice(fields: list[float] | None, plot: str | None, **given: Any) -> Report:
+    if fields is None:
+        options.refuse(["plot"], "draws the phase diagram, which needs --fields")
+    points = cvmtc.critical_line(fields=fields or [0.0], strict=False, **given)
+    if plot:
+        from cvmtc.plots.phase_diagram import plot_phase_diagram
+
+        plot_phase_diagram(points, plot)
+    columns = COLUMNS if fields is None else (*COLUMNS[:11], "field", *COLUMNS[11:])
+    rows = [
+        {**row, "beta_c": point.precise_beta_c or point.beta_c, "t_c": point.precise_t_c or point.t_c}
+        for row, point in zip(rows_of(points, columns), points, strict=True)
+    ]
+    first, footnotes = points[0], []
+    if first.reference_source:
+        margin = f"+- {first.reference_uncertainty:.1g}, " if first.reference_uncertainty else ""
+        footnotes.append(f"reference: {margin}{first.reference_source}")
+    footnotes += dict.fromkeys(f"supercells searched: {point.supercells}" for point in points if point.supercells)
+    if len(points) == 1:
+        return Report(columns, rows, details=_DETAILS, footnotes=footnotes, styles=STYLES)
+    shown = ("field", "beta_c", "t_c", "transition", "phase", "wavevector", "status")
+    title = f"{first.lattice}, {first.cluster}"
+    return Report(columns, rows, title, footnotes, order=shown, styles=STYLES)
+
+
+def _of_sample(given: dict[str, Any]) -> Report:
+    model = cvmtc.read_model(given["model"], **options.model_reader_options(given))
+    point = cvmtc.critical_sample(
+        model, cluster=given["cluster"], regions=given["regions"], ignore_fields=given["ignore_fields"], strict=False
+    )
+    if given["mode"]:
+        amplitudes = [None] * model.spins if point.mode is None else point.mode.tolist()
+        rows = [{"site": site, "amplitude": value} for site, value in zip(model.labels, amplitudes, strict=True)]
+        write(Report(("site", "amplitude"), rows), Destination("csv", given["mode"]))
+    columns = (*COLUMNS[:11], "participation_ratio", *COLUMNS[11:])
+    footnote = "A participation ratio far below 1 means a localised mode, which marks no bulk transition."
+    return Report(columns, rows_of([point], columns), footnotes=[footnote], details=_DETAILS, styles=STYLES)
+
+
+@click.command(epilog=options.examples("extrapolate --lattice cubic", "extrapolate --lattice my.toml --plot why.pdf"))
+@options.together(options.lattice, options.coupling)
+@click.option("--order", type=int, metavar="N", help="Stop the series at this order, for a quicker, rougher answer.")
+@options.plot("the evidence")
+@options.reporting
+def extrapolate(plot: str | None, **given: Any) -> Report:
+    """Estimate the true critical point, with an error bar.
+
+    The cluster variation method finds the kind of order; the exact high-temperature series of its susceptibility is
+    then continued to its singularity. This takes up to a minute.
+    """
+    result = cvmtc.extrapolate(strict=False, **given)
+    if plot:
+        from cvmtc.plots.extrapolation import plot_extrapolation
+
+        plot_extrapolation(result, plot)
+    columns = ("lattice", "beta_c", "uncertainty", "t_c", "method", "status", "order", "cvm_beta_c", "note")
+    styles = dict.fromkeys(("beta_c", "t_c", "cvm_beta_c"), "{:.7g}".format) | {"uncertainty": "{:.2g}".format}
+    return Report(columns, rows_of([result], columns), styles=styles)

@@ -1,0 +1,106 @@
+"""Numbers and lists of them, as people type them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import click
+
+from cvmtc.errors import InputError, shorten
+
+MAX_LENGTH = 100_000
+_REAL = re.compile(r"[+-]?([0-9]{1,40}\.?[0-9]{0,400}|\.[0-9]{1,400})([eE][+-]?[0-9]{1,2})?")
+
+
+def _items(text: str) -> list[str]:
+    text = re.sub(r"\s*([-:]|\.\.)\s*" if "-" not in text else r"\s*(:|\.\.)\s*", r"\1", text.strip())
+    items = re.split(r"\s*[,;]\s*|\s+", text.rstrip(",;"))
+    if not all(items):
+        raise InputError(f"{shorten(text)} has an empty entry")
+    return items
+
+
+def _check_length(length: int) -> None:
+    if length > MAX_LENGTH:
+        raise InputError(f"{length:,} values are past the limit of {MAX_LENGTH:,}; ask for fewer")
+
+
+def integers(text: str) -> list[int]:
+    """`2-6` or `2,3,8-10`."""
+    values: list[int] = []
+    for item in _items(re.sub(r"\s*(\.{2,3}|[-‐‑‒–—−…]|\bto\b)\s*", "-", text)):
+        if not (match := re.fullmatch(r"([0-9]{1,18})(?:-([0-9]{1,18}))?", item)):
+            raise InputError(f"{shorten(item)} is not a whole number or a range of them; write 2-6 or 2,3,8-10")
+        first, last = int(match[1]), int(match[2] or match[1])
+        if last < first:
+            raise InputError(f"the range {item} runs backwards; write {last}-{first}")
+        _check_length(len(values) + last - first + 1)
+        values += range(first, last + 1)
+    return values
+
+
+def _exact(text: str) -> Fraction:
+    if not _REAL.fullmatch(text := re.sub("[−–]", "-", text.strip())):
+        raise InputError(f"{shorten(text)} is not a finite number; write one as 2.5, several as 2,2.5,3 or 1.5:3.5:41")
+    return Fraction(text)
+
+
+def real(text: str) -> float:
+    return float(_exact(text))
+
+
+def reals(text: str) -> list[float]:
+    """`2,2.5,3`, or `1.5:3.5:41` for start, stop and count. The steps are exact, so 0.1 comes out as 0.1."""
+    values: list[float] = []
+    for item in _items(text):
+        if ":" not in item:
+            values.append(real(item))
+            continue
+        if not (match := re.fullmatch(r"([^:]+):([^:]+):0*([1-9][0-9]{0,17})", item)):
+            raise InputError(f"{shorten(item)} is not start:stop:count with a whole count of 1 or more, as in 1.5:3.5:41")
+        start, stop, count = _exact(match[1]), _exact(match[2]), int(match[3])
+        if count == 1 and start != stop:
+            raise InputError(f"{item} has one point but two ends; the last number is the count, not the step")
+        _check_length(len(values) + count)
+        values += [float(start + (stop - start) * i / max(count - 1, 1)) for i in range(count)]
+    return values
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.strip().rstrip(",").split(",")]
+
+
+def sizes(text: str) -> list[int]:
+    """`64` or `64x32`."""
+    if not re.fullmatch(r"[0-9]{1,18}(\s*[xX×]\s*[0-9]{1,18})*", text.strip()):
+        raise InputError(f"{shorten(text)} is not a size; write 64, or one for each dimension, as in 64x32")
+    return [int(side) for side in re.findall("[0-9]+", text)]
+
+
+def disorders(text: str) -> list[str]:
+    """`diluted:0.6,0.7` or `pm:0:0.1:6` as one name for each strength; several kinds may follow each other."""
+    found = []
+    for part in re.split(r"\s*,\s*(?=[a-zA-Z])", text):
+        kind, colon, strengths = part.partition(":")
+        found += [f"{kind}:{strength!r}" for strength in reals(strengths)] if colon else [kind]
+    return found
+
+
+class Parsed(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """An option that one of the functions above reads."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self.parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self.parse(value) if isinstance(value, str) else value
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+
+
+INTEGERS, REALS, NAMES = Parsed("list", integers), Parsed("list", reals), Parsed("names", names)
+REAL, SIZE, DISORDERS = Parsed("number", real), Parsed("size", sizes), Parsed("kind", disorders)

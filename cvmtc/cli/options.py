@@ -1,0 +1,117 @@
+"""Options that several commands share, and the one path from a command's report to the writer."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cvmtc.cli.lists import REAL
+from cvmtc.errors import InputError
+from cvmtc.files import check_writable
+from cvmtc.output.progress_bar import progress_bar
+from cvmtc.output.report import Report
+from cvmtc.output.writer import FORMATS, Destination, write, write_notes
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+_INPUTS = ("file", "model", "lattice", "regions", "evidence")
+_OUTPUTS = ("output", "plot", "marginals", "correlations", "mode")
+
+
+def together(*decorators: Decorator) -> Decorator:
+    return lambda command: functools.reduce(lambda inner, decorate: decorate(inner), reversed(decorators), command)
+
+
+def one_of(*choices: str) -> click.Choice[str]:
+    return click.Choice(choices, case_sensitive=False)
+
+
+def examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "".join(f"  cvmtc {line}\n" for line in lines)
+
+
+def plot(what: str) -> Decorator:
+    return click.option("--plot", metavar="FILE", help=f"Draw {what} (.png, .svg or .pdf).")
+
+
+lattice = together(
+    click.option("--dim", type=int, metavar="D", help="The hypercubic lattice in D dimensions."),
+    click.option("--lattice", metavar="NAME|FILE", help="A built-in lattice (see `cvmtc lattices`) or a TOML file."),
+)
+cluster = click.option("--cluster", metavar="NAME", help="The approximation: a name, AxB or loops:N; pair is Bethe.")
+coupling = click.option("--coupling", type=REAL, default=1.0, help="Multiplies every bond; -1 is the antiferromagnet.")
+supercell = click.option("--supercell", metavar="CELL", help="Also search this period for order: 1x1x8 or '1,1;1,-1'.")
+output = click.option("-o", "--output", metavar="FILE", help="Write to this file instead of standard output.")
+model_file = together(
+    click.option("--regions", metavar="FILE", help="The basic clusters: the sites of one on each line."),
+    click.option("--input-format", type=one_of("edges", "uai", "fg"), help="By default, the contents decide."),
+    click.option("--energy-sign", type=one_of("minus", "plus"), help="plus: the file's energy is plus the sum."),
+    click.option("--duplicates", type=one_of("sum", "same"), help="For a bond listed twice: add up, or count once."),
+    click.option("--evidence", metavar="FILE|none", help="UAI evidence; by default FILE.evid, if it is there."),
+)
+
+
+def model_reader_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the arguments of `read_model` out of a command's options."""
+    evidence = options.pop("evidence")
+    reader = {name: options.pop(name) for name in ("input_format", "energy_sign", "duplicates")}
+    return reader | {"evidence": {None: True, "none": False}.get(evidence, evidence)}
+
+
+def refuse(names: Iterable[str], reason: str) -> None:
+    """Stop if one of these options was given: ignoring it would answer another question than the one asked."""
+    context = click.get_current_context()
+    for name in names:
+        if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
+            raise InputError(f"--{name.replace('_', '-')} {reason}; leave it out")
+
+
+def check_files(options: dict[str, Any]) -> None:
+    """Before any work: every output can be written, and none would replace an input or another output."""
+    if [options.get(name) for name in _INPUTS].count("-") > 1:
+        raise InputError("only one input can be standard input; put the other in a file")
+    used = {os.path.realpath(options[name]) for name in _INPUTS if options.get(name) and os.path.isfile(options[name])}
+    for name in _OUTPUTS:
+        if (path := options.get(name)) is None or (name, path) == ("output", "-"):
+            continue
+        if path == "-":
+            raise InputError(f"--{name} needs a file name, since the rows go to standard output")
+        if name == "plot" and Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise InputError(f"cannot tell the format of the plot {path}; end its name in .png, .svg or .pdf")
+        if os.path.realpath(path) in used and path != os.devnull:
+            raise InputError(f"{path} is also an input or another output of this command; choose another name")
+        check_writable(path)
+        used.add(os.path.realpath(path))
+
+
+def destination() -> Destination:
+    """Where the running command's rows go."""
+    options = click.get_current_context().params
+    if options["csv"] and options["format"] not in (None, "csv"):
+        raise InputError(f"--csv contradicts --format {options['format']}; give one of them")
+    name = "csv" if options["csv"] else options["format"] or "table"
+    return Destination(name, None if options["output"] == "-" else options["output"])
+
+
+def reporting(command: Callable[..., Report]) -> Command:
+    """Make a command of a function that returns a report."""
+
+    @click.option("--format", type=one_of(*FORMATS), help="By default a table for people, wherever it goes.")
+    @click.option("--csv", is_flag=True, help="Short for --format csv.")
+    @output
+    @functools.wraps(command)
+    def run(**options: Any) -> int:
+        check_files(options)
+        to = destination()
+        with progress_bar():
+            report = command(**{key: value for key, value in options.items() if key not in ("format", "csv", "output")})
+        write(report, to)
+        return 3 if write_notes(report) else 0
+
+    return run

@@ -1,0 +1,130 @@
+"""The commands that reproduce the paper: table, series and derive."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import takewhile
+from typing import Any
+
+import click
+
+import cvmtc
+from cvmtc.cli import options
+from cvmtc.cli.critical import COLUMNS as CRITICAL_COLUMNS
+from cvmtc.cli.critical import STYLES as CRITICAL_STYLES
+from cvmtc.cli.lists import INTEGERS, NAMES
+from cvmtc.output.report import Formula, Report, rows_of
+
+_QUANTITIES = {"beta": "beta_c", "temperature": "T_c", "error": "Relative error of beta_c"}
+
+
+@click.command(
+    epilog=options.examples(
+        "table --dims 2-6",
+        "table --dims 4-7 --methods plaquette,cube,tesseract --quantity error",
+        "table --lattices all --csv",
+    )
+)
+@click.option("--dims", type=INTEGERS, default="2-6", help="Dimensions, as 2-6 (the default) or 2,3,8-10.")
+@click.option("--lattices", type=NAMES, help="Instead: these lattices, or all, with each of their clusters.")
+@click.option("--methods", type=NAMES, help="From plaquette, loop-corrected, bethe, mean-field, cube and tesseract.")
+@click.option("--quantity", type=options.one_of(*_QUANTITIES), default="beta", help="What the columns show.")
+@click.option("--reference", type=options.one_of("best", "paper"), default="best", help="Which true values to show.")
+@options.plot("the error of each method against d")
+@options.reporting
+def table(
+    dims: list[int], lattices: list[str] | None, methods: list[str] | None, quantity: str, reference: str, plot: str | None
+) -> Report:
+    """Compare methods over dimensions or lattices."""
+    if lattices is not None:
+        options.refuse(("dims", "methods", "quantity", "reference", "plot"), "does not go with --lattices")
+        return _lattice_table(None if [name.lower() for name in lattices] == ["all"] else lattices)
+
+    from cvmtc.analyses.tables import PAPER_METHODS, check_methods
+
+    names = check_methods(["reference", *(methods or PAPER_METHODS)])
+    compute = partial(cvmtc.table, dims, methods=names, reference=reference, strict=False)
+    rows = compute(quantity=quantity)
+    if plot:
+        from cvmtc.plots.errors import plot_errors
+
+        plot_errors(rows if quantity == "error" else compute(quantity="error"), names[1:], plot)
+    columns = ["dim", *names, "reference_uncertainty", "reference_source", "status", "note"]
+    style = "{:.2e}".format if quantity == "error" else _six_digits
+    return Report(
+        columns,
+        rows_of(rows, columns),
+        title=f"{_QUANTITIES[quantity]} of the Ising ferromagnet on the hypercubic lattice",
+        details=columns[-4:-2] + ["status"] * all(row.status == "ok" for row in rows),
+        footnotes=list(_sources(rows, quantity)),
+        styles=dict.fromkeys(names, style),
+    )
+
+
+def _six_digits(value: float) -> str:
+    return f"{value:.6f}" if value >= 0.01 or not value else f"{value:.6e}"
+
+
+def _sources(rows: list[cvmtc.TableRow], quantity: str) -> Iterator[str]:
+    for row in rows:
+        if row.reference_source:
+            value = f"{row.reference:.10g} +- {row.reference_uncertainty:.1g}, " if row.reference_uncertainty else ""
+            yield f"d = {row.dim}: {value * (quantity != 'error')}{row.reference_source}"
+
+
+def _lattice_table(lattices: list[str] | None) -> Report:
+    points = cvmtc.lattice_table(lattices)
+    named = (replace(p, note=p.note and f"{p.lattice} with {p.cluster}: {p.note}") for p in points)
+    rows = rows_of(named, CRITICAL_COLUMNS)
+    shown = ("lattice", "dim", "cluster", "beta_c", "t_c", "reference_beta_c", "relative_error", "status")
+    sources = {f"{point.lattice}: {point.reference_source}": 0 for point in points if point.reference_source}
+    return Report(CRITICAL_COLUMNS, rows, order=shown, footnotes=list(sources), styles=CRITICAL_STYLES)
+
+
+@click.command(epilog=options.examples("series --order 3", "series --order 5 --cluster tesseract"))
+@click.option("--order", type=int, default=3, help="The highest power of 1/d; 3 by default.")
+@click.option("--cluster", default="plaquette", help="pair, plaquette (the default), cube or tesseract.")
+@options.reporting
+def series(order: int, cluster: str) -> Report:
+    """Expand 1/(2 d beta_c) in powers of 1/d."""
+    from cvmtc.analyses.references import EXACT_SERIES_SOURCE
+
+    terms = cvmtc.series(order, cluster=cluster)
+    columns = ("order", "coefficient", "bethe", "exact", "is_exact", "bethe_is_exact")
+
+    def reach(name: str, flag: str) -> str:
+        right = len(list(takewhile(lambda term: getattr(term, flag), terms))) - 1
+        wrong = right < order and terms[right + 1].exact is not None
+        return f"{name} is exact through 1/d^{right}{'' if wrong else ' at least'}."
+
+    formula = "1" + "".join(map(_monomial, terms[1:6])) + " + ..."
+    footnotes = [
+        f"{reach('The ' + cluster.lower(), 'is_exact')} {reach('Bethe', 'bethe_is_exact')}",
+        f"exact: {EXACT_SERIES_SOURCE}",
+    ]
+    return Report(columns, rows_of(terms, columns), f"1/(2 d beta_c) = {formula}", footnotes, details=columns[-2:])
+
+
+def _monomial(term: cvmtc.SeriesTerm) -> str:
+    value, power = term.coefficient, "d" if term.order == 1 else f"d^{term.order}"
+    return f" {'-' if value < 0 else '+'} {abs(value.numerator)}/({value.denominator}{power})"
+
+
+@click.command(epilog=options.examples("derive", "derive --dim 3 --format latex"))
+@click.option("--dim", type=int, metavar="D", help="A dimension; by default d stays a symbol.")
+@options.reporting
+def derive(dim: int | None) -> Report:
+    """Derive the plaquette's critical point, step by step."""
+    rows = [
+        {"step": step.step, "expression": Formula(step.expression, step.latex, partial(_draw, step.equation))}
+        for step in cvmtc.derive(dim)
+    ]
+    return Report(("step", "expression"), rows)
+
+
+def _draw(equation: Any, width: int, unicode: bool) -> str:
+    import sympy
+
+    return str(sympy.pretty(equation, num_columns=width, use_unicode=unicode))

@@ -1,0 +1,69 @@
+"""Sending a report to standard output or a file, and its notes to standard error."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+from dataclasses import dataclass
+
+from cvmtc.errors import FAILURES
+from cvmtc.files import write_atomically
+from cvmtc.output import formats
+from cvmtc.output.report import Report, printable
+
+_MACHINE = {"csv": formats.as_csv, "json": formats.as_json, "markdown": formats.as_markdown, "latex": formats.as_latex}
+FORMATS = ("table", *_MACHINE)
+_MAX_NOTES = 12
+
+
+@dataclass(frozen=True)
+class Destination:
+    format: str = "table"
+    path: str | None = None
+    """None for standard output."""
+
+
+def write(report: Report, to: Destination) -> None:
+    if to.format != "table":
+        write_text(_MACHINE[to.format](report), to.path)
+        return
+    from cvmtc.output.terminal import layout
+
+    on_terminal = to.path is None and sys.stdout.isatty()
+    width = max(shutil.get_terminal_size().columns, 40) if on_terminal else 120
+    lines = layout(report, width, unicode=to.path is not None or "utf" in (sys.stdout.encoding or "").lower())
+    if on_terminal and not os.environ.get("NO_COLOR"):
+        from rich.console import Console
+        from rich.text import Text
+
+        Console().print(Text("\n").join(Text(text, style) for text, style in lines), soft_wrap=True)
+    else:
+        write_text("".join(text + "\n" for text, _ in lines), to.path)
+
+
+def write_text(text: str, path: str | None) -> None:
+    try:
+        if path is None:
+            for start in range(0, len(text), 4096):  # one huge write can end early, unreported, on a closed pipe
+                sys.stdout.write(text[start : start + 4096])
+            sys.stdout.flush()
+        else:
+            write_atomically(path, text)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(141) from None  # the status of a tool that SIGPIPE ends
+
+
+def write_notes(report: Report) -> bool:
+    """Print each distinct note once; True if some row has no trustworthy answer."""
+    notes = dict.fromkeys(
+        f"{row['status'] if row.get('status') in FAILURES else 'note'}: {row['note']}"
+        for row in sorted(report.rows, key=lambda row: row.get("status") not in FAILURES)
+        if row.get("note")
+    )
+    for note in list(notes)[:_MAX_NOTES]:
+        print(printable(note), file=sys.stderr)
+    if len(notes) > _MAX_NOTES:
+        print(f"note: {len(notes) - _MAX_NOTES} more are in the note column of --csv", file=sys.stderr)
+    return any(row.get("status") in FAILURES or row.get("failed") for row in report.rows)

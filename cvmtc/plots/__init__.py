@@ -1,0 +1,1 @@
+"""Figures. They use matplotlib's objects only, so they need no display and leave its global state alone."""

@@ -1,0 +1,64 @@
+"""Thermodynamic curves, of a lattice or of a finite model."""
+
+from __future__ import annotations
+
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.figure import Figure
+
+from cvmtc.plots.figure import COLOURS, LABELS, column, figure, plain
+
+if TYPE_CHECKING:
+    from cvmtc.analyses.comparisons import Comparisons
+    from cvmtc.analyses.instances import Solution
+    from cvmtc.analyses.sweeps import SweepPoint
+
+
+def panels(canvas: Figure, names: tuple[str, ...], x: str = "temperature") -> dict[str, Any]:
+    """Two rows of panels, one for each quantity."""
+    grid = canvas.subplots(2, (len(names) + 1) // 2, sharex=True)
+    for axes in grid[-1]:
+        axes.set_xlabel(LABELS[x])
+    for axes, name in zip(grid.flat, names, strict=True):
+        axes.set_ylabel(LABELS[name])
+    return dict(zip(names, grid.flat, strict=True))
+
+
+def plot_sweep(points: list[SweepPoint], beside: Comparisons, path: str) -> None:
+    """Against temperature with a curve for each field, or the reverse if there are more fields."""
+    by_field = len({point.field for point in points}) > len({point.temperature for point in points})
+    x, other, symbol = ("field", "temperature", "T") if by_field else ("temperature", "field", "h")
+    order = "magnetization" if any(point.field for point in points) else "order_parameter"
+    values = list(dict.fromkeys(column(points, other)))
+    first = beside.transitions[0]
+    t_c = {} if by_field else {point.field: point.t_c for point in beside.transitions}
+    with figure(path, 10, 6) as canvas:
+        names = ("free_energy", "energy", "entropy", order, "specific_heat", "susceptibility")
+        grid = panels(canvas, names, x)
+        for index, value in enumerate(values):
+            curve = sorted((point for point in points if getattr(point, other) == value), key=attrgetter(x))
+            colour, xs = COLOURS[index % len(COLOURS)], column(curve, x)
+            label = f"${symbol} = {value:g}$" if len(values) > 1 or value else plain(first.cluster)
+            for name, axes in grid.items():
+                axes.plot(xs, column(curve, name), color=colour, marker="." * (len(xs) < 30), label=label, zorder=3)
+                if (critical := t_c.get(value)) and xs[0] <= critical <= xs[-1]:
+                    axes.axvline(critical, color=colour, linewidth=0.8, linestyle=":", label=f"$T_c = {critical:.5g}$")
+        for name, axes in grid.items():
+            for label, curve in beside.curves.items():
+                colour, dashes = (COLOURS[1], "--") if label == "Bethe" else ("black", "-")
+                axes.plot(column(curve, x), column(curve, name), dashes, color=colour, linewidth=1, label=label)
+        responses = [point.susceptibility for point in points if point.susceptibility]
+        if responses and max(responses) > 30 * min(responses) > 0:
+            grid["susceptibility"].set_yscale("log")
+        canvas.suptitle(plain(f"{first.lattice}, {first.cluster}"))
+        canvas.legend(*grid["energy"].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+
+
+def plot_solutions(solutions: list[Solution], path: str) -> None:
+    solutions = sorted(solutions, key=attrgetter("temperature"))
+    with figure(path, 7.5, 5.5) as canvas:
+        for name, axes in panels(canvas, ("free_energy", "energy", "entropy", "magnetization")).items():
+            axes.plot(column(solutions, "temperature"), column(solutions, name), marker=".")
+        clusters = " and ".join(dict.fromkeys(solution.cluster for solution in solutions))
+        canvas.suptitle(plain(f"{solutions[0].model.name}: {solutions[0].spins:,} spins, {clusters}"))

@@ -1,0 +1,72 @@
+"""The results of `plaquette`, in order and arranged for reading."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from cvmtc.symbolic import plaquette as p
+from cvmtc.symbolic.plaquette import J, K, U, beta, d, t, u_L, u_P, z
+from cvmtc.symbolic.series import expand
+
+Step = tuple[str, sp.Expr, sp.Expr]
+_BETA_C = sp.Symbol("beta_c") * J
+
+
+def steps(dim: int | None) -> Iterator[Step]:
+    values = {} if dim is None else {d: sp.Integer(dim)}
+    for name, left, right in _equations():
+        yield name, left, right.xreplace(values)
+    numerator, denominator = (sp.factor(part.subs(values)) for part in p.determinant())
+    collected = sp.Mul(*(sp.collect(factor, t, sp.factor) if factor.is_Add else factor for factor in numerator.args))
+    yield "Its determinant, factored", sp.Function("det")(sp.Symbol("K")), collected / denominator
+    yield "Each factor is palindromic, so it is a polynomial in", z, t + 1 / t
+    for condition in p.critical_conditions():
+        yield "A factor vanishes where", condition.subs(values), sp.Integer(0)
+    yield "The paramagnetic branch in z", beta * J, p.beta_in_z().expression.subs(values)
+    for case, label in {2: "d = 2", None: "d above 2"}.items() if dim is None else [(dim, f"d = {dim}")]:
+        root, form = p.first_root(case or 3), p.closed_form(case)
+        if root is None or form is None:
+            yield f"For {label}, no root has z above 2, so there is no transition", _BETA_C, sp.oo
+            continue
+        yield f"For {label}, cooling first meets the largest root", z, root.subs(d, case or d)
+        yield f"The critical point for {label}", _BETA_C, form.expression
+        if case:
+            yield f"Its value for {label}", _BETA_C, form.expression.evalf(15)
+        else:
+            x = sp.Symbol("x")
+            terms = [sp.Rational(a.numerator, a.denominator) * x**n for n, a in enumerate(expand(form, 3))]
+            yield "Its expansion in x = 1/d", 1 / (2 * d * _BETA_C), sp.Add(*terms) + sp.O(x**4)
+
+
+def _equations() -> Iterator[Step]:
+    s1, s2, s3, s4 = sp.symbols("s_1:5")
+    link, plaquette = sp.Function("L"), sp.Function("P")
+    yield "The exponent of a link, with spins s = +1 or -1", link(s1, s2), p.link_exponent(s1, s2)
+    yield "The trace of a link", K(s1), sp.Add(*(sp.exp(link(s1, s)) for s in p.SPINS))
+    A, B = sp.symbols("A B")
+    yield "The coupling on a bond of a plaquette, messages included", A, p.PLAQUETTE_BOND
+    yield "The field on a corner of it", B, p.PLAQUETTE_FIELD
+    exponent = p.plaquette_exponent(s1, s2, s3, s4).xreplace({p.PLAQUETTE_BOND: A, p.PLAQUETTE_FIELD: B})
+    yield "The exponent of a plaquette", plaquette(s1, s2, s3, s4), exponent
+    terms = (sp.exp(plaquette(s1, s2, a, b)) for a in p.SPINS for b in p.SPINS)
+    yield "The trace of a plaquette", K(s1, s2), sp.Add(*terms)
+    senders = {U: "plaquette to link", u_P: "plaquette to spin", u_L: "link to spin"}
+    for field, update in p.updates().items():
+        yield f"The update from {senders[field]}", field, _one_logarithm(update)
+    yield "A variable for the plaquette's bonds", t, sp.tanh(p.PLAQUETTE_BOND)
+    yield "The paramagnetic fixed point, where both spin fields vanish", U, p.paramagnet()[0]
+    yield "The temperature along it", beta * J, p.paramagnet()[1]
+    for (row, column), entry in p.stability_matrix().todok().items():
+        name = f"The stability matrix, 1 minus the Jacobian: row {row + 1}, column {column + 1}"
+        yield name, sp.Symbol(f"K_{'LP'[row]}{'LP'[column]}"), entry
+
+
+def _one_logarithm(update: sp.Expr) -> sp.Expr:
+    """Gather the terms in ln K into the logarithm of a ratio, as the paper writes them."""
+    scale, terms = update.as_independent(K, as_Add=False)
+    powers = {log.args[0]: terms.coeff(log) for log in terms.atoms(sp.log)}
+    unit = max(powers.values())
+    ratio = sp.Mul(*(trace ** (power / unit) for trace, power in powers.items()))
+    return scale * (unit * sp.log(ratio) + terms.as_independent(K, as_Add=True)[0])
