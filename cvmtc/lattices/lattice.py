@@ -81,6 +81,20 @@ class Lattice:
         pairs = combinations(range(len(sites)), 2)
         return [(i, j) for i, j in pairs if at_origin((sites[i], sites[j])) in self.couplings]
 
+    def connected_dimension(self) -> int:
+        """In how many directions the bonds reach infinitely far: 2 for uncoupled layers, whatever `dim` is."""
+        dimension, cell_of = 0, {}
+        for start in range(len(self.sites)):
+            if start not in cell_of:
+                cell_of[start], stack, periods = np.zeros(self.dim), [start], [np.zeros(self.dim)]
+                while stack:
+                    for step, _ in self.steps[site := stack.pop()]:
+                        other, cell = int(site + step[-1]), cell_of[site] + step[:-1]
+                        stack += [other] * (other not in cell_of)
+                        periods.append(cell - cell_of.setdefault(other, cell))
+                dimension = max(dimension, int(np.linalg.matrix_rank(periods)))
+        return dimension
+
     def scaled(self, factor: float) -> Lattice:
         return replace(self, bonds=tuple(bond._replace(J=bond.J * factor) for bond in self.bonds))
 

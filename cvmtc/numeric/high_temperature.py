@@ -146,7 +146,7 @@ def _box(lattice: Lattice, order: int, girth: int, wave: Array, k: Array) -> _Bo
 
 
 def susceptibility_series(
-    lattice: Lattice, wave: Array, k: Array, roots: dict[int, float], girth: int, budget: int = BUDGET
+    lattice: Lattice, wave: Array, k: Array, roots: dict[int, float], girth: int, max_order: int = MAX_ORDER
 ) -> Array:
     """Coefficients of T chi in x = tanh(beta max |J|), to the highest order within the budget.
 
@@ -156,8 +156,8 @@ def susceptibility_series(
     if max(map(len, lattice.steps)) > MAX_NEIGHBOURS:
         raise InputError(f"a site has more neighbours than the limit of {MAX_NEIGHBOURS}; use fewer bonds")
     series, costs = np.ones(1), [1, 1]
-    for order in range(1, MAX_ORDER + 1):
-        if sum(costs) + costs[-1] * (costs[-1] / costs[-min(3, order + 1)]) ** 0.5 > budget:
+    for order in range(1, max_order + 1):
+        if sum(costs) + costs[-1] * (costs[-1] / costs[-min(3, order + 1)]) ** 0.5 > BUDGET:
             break
         progress.report(f"high-temperature series: order {order}")
         total, cost = np.zeros(order + 1), 0
