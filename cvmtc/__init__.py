@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cvmtc.analyses.critical import CriticalPoint, critical, critical_line
     from cvmtc.analyses.derivation import DerivationStep, derive
-    from cvmtc.analyses.ensembles import ensemble
     from cvmtc.analyses.ensemble_store import SampleResult
     from cvmtc.analyses.ensemble_summary import EnsembleSummary, summarize
+    from cvmtc.analyses.ensembles import ensemble
     from cvmtc.analyses.extrapolation import Extrapolation, extrapolate
     from cvmtc.analyses.instances import Solution, solve, solve_many
     from cvmtc.analyses.listings import LatticeEntry, RegionKind, list_lattices, list_regions

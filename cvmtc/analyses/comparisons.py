@@ -29,7 +29,7 @@ def comparisons(temperatures: list[float], fields: list[float], messages: bool, 
     if first.lattice == "square" and first.reference_source and not any(fields) and len(set(temperatures)) > 1:
         grid = np.linspace(min(temperatures), max(temperatures), 400).tolist()
         if first.cluster != "pair":
-            curves["Bethe"] = sweep(temperatures=grid, strict=False, **system | {"cluster": "pair"})
+            curves["Bethe"] = sweep("square", temperatures=grid, cluster="pair", coupling=system["coupling"])
         curves["exact (Onsager)"] = [onsager(T, system["coupling"]) for T in grid]
     return Comparisons(transitions, curves)
 
@@ -43,7 +43,9 @@ def onsager(temperature: float, J: float = 1.0) -> SweepPoint:
     integral = quad(lambda x: math.log((1 + math.sqrt(max(1 - (k * math.sin(x)) ** 2, 0))) / 2), 0, math.pi / 2)[0]
     log_z = math.log(2 * math.cosh(2 * K)) + integral / math.pi
     energy = -(1 + 2 / math.pi * complement * first) / tanh
-    heat = 2 / math.pi * (K / tanh) ** 2 * (2 * first - 2 * second - (1 - complement) * (math.pi / 2 + complement * first))
+    heat = (
+        2 / math.pi * (K / tanh) ** 2 * (2 * first - 2 * second - (1 - complement) * (math.pi / 2 + complement * first))
+    )
     return SweepPoint(
         temperature=temperature,
         field=0.0,

@@ -130,7 +130,9 @@ class Store:
         cut_line = None if text.endswith("\n") else text.lstrip().count("\n") + 1
         for cells in reader:
             run = (cells["run"] or "").strip().lower()
-            if not any(cells.values()) or (reader.line_num == cut_line and self.run.startswith(run) and run != self.run):
+            if not any(cells.values()) or (
+                reader.line_num == cut_line and self.run.startswith(run) and run != self.run
+            ):
                 continue  # an empty row, or a last line cut short, whose sample is computed again
             if run.startswith("v") and run != self.run:
                 raise InputError(

@@ -62,7 +62,9 @@ def summarize(rows: Iterable[SampleResult]) -> list[EnsembleSummary]:
                 if len(values) > 1 and math.isfinite(means[name]):
                     means[f"{name}_error"] = statistics.stdev(values) / math.sqrt(len(values))
         if failed:
-            means["note"] = f"{failed} of {len(group)} samples of {couplings} have no answer, so the means may be biased"
+            means["note"] = (
+                f"{failed} of {len(group)} samples of {couplings} have no answer, so the means may be biased"
+            )
         statuses: tuple[Status, ...] = ("ok", "no-transition", "not-converged", "breakdown")
         summaries.append(
             EnsembleSummary(

@@ -41,7 +41,9 @@ class _Task:
             if not self.temperatures:
                 point = first_instability_of(replace(finite_regions(model, self.cluster), notes=()))
                 return [_filled(row, point, CRITICAL)]
-            solutions = solve_many(model, 1 / np.array(self.temperatures), cluster=self.cluster, threads=1, strict=False)
+            solutions = solve_many(
+                model, 1 / np.array(self.temperatures), cluster=self.cluster, threads=1, strict=False
+            )
         pairs = zip(self.temperatures, solutions, strict=True)
         return [_filled(replace(row, temperature=T), solution, THERMAL) for T, solution in pairs]
 

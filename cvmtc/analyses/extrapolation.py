@@ -47,7 +47,7 @@ class Extrapolation:
     order: int | None = None
     """Of the series."""
     cvm_beta_c: float | None = None
-    """From the lattice's default cluster, for comparison."""
+    """For comparison: from the lattice's default cluster, or from pairs if that has no answer."""
     note: str | None = None
     evidence: tuple[Estimate, ...] = field(default=(), repr=False)
     """The `family`, `order` and `beta` of every approximant."""
@@ -77,13 +77,9 @@ def extrapolate(
         return replace(result, beta_c=math.inf, t_c=0.0, method="exact", status="no-transition", note=note)
     try:
         diagram = _diagram(source, coupling)
-        try:
-            found = diagram.transition()
-            result = replace(result, cvm_beta_c=found.beta)
-        except NoAnswerError:
-            if diagram.searches:
-                raise
-        if diagram.searches and found.kind == "first-order":
+        found = diagram.transition()
+        result = replace(result, cvm_beta_c=found.beta)
+        if found.kind == "first-order":
             raise NoAnswerError(
                 "breakdown",
                 f"the transition is first order (at T = {1 / found.beta:.5g} with {diagram.system.cluster}): the "
@@ -100,8 +96,10 @@ def extrapolate(
 
 def _diagram(lattice: Lattice, coupling: float) -> Diagram:
     try:
-        return Diagram(system_for(lattice if lattice.dim <= 3 else lattice.dim, None, coupling), 0.0)
-    except TooLargeError:
+        diagram = Diagram(system_for(lattice if lattice.dim <= 3 else lattice.dim, None, coupling), 0.0)
+        diagram.transition()
+        return diagram
+    except (TooLargeError, NoAnswerError):
         return Diagram(system_for(lattice, "pair", coupling), 0.0)
 
 
@@ -122,13 +120,16 @@ def _from_series(result: Extrapolation, lattice: Lattice, diagram: Diagram, rank
     roots = {int(site): float((classes == site).mean()) for site in np.unique(classes)}
     series = susceptibility_series(lattice, wave, k, roots, shortest_loop(lattice, 8) or 9, order)
     if len(series) <= singularity.MIN_ORDER:
-        raise NoAnswerError("not-converged", f"with so many bonds the series stops at order {len(series) - 1}: too short")
+        raise NoAnswerError(
+            "not-converged", f"with so many bonds the series stops at order {len(series) - 1}: too short"
+        )
     progress.report("fitting approximants")
     universality = (_ISING if is_ising else _OTHER)[rank]
     found = singularity.locate(series, universality)
     if found.uncertainty > _HOPELESS * found.beta:
         raise NoAnswerError(
-            "not-converged", f"the approximants disagree by {found.uncertainty / found.beta:.0%}; there may be no transition"
+            "not-converged",
+            f"the approximants disagree by {found.uncertainty / found.beta:.0%}; there may be no transition",
         )
     unit = max(abs(bond.J) for bond in lattice.bonds)
     gamma = " to ".join(f"{gamma:.6g}" for gamma in universality.gammas)
@@ -139,7 +140,9 @@ def _from_series(result: Extrapolation, lattice: Lattice, diagram: Diagram, rank
         t_c=unit / found.beta,
         order=len(series) - 1,
         method=f"high-temperature series; assumes the universal {rank}D {'Ising ' * is_ising}exponent gamma = {gamma}",
-        note=None if is_ising else "this order has several components; the estimate holds only if it sets in continuously",
+        note=None
+        if is_ising
+        else "this order has several components; the estimate holds only if it sets in continuously",
         evidence=tuple(replace(estimate, beta=estimate.beta / unit) for estimate in found.estimates),
     )
 

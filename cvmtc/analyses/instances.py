@@ -99,7 +99,9 @@ def solve_many(
         raise InputError("give the temperature, with --beta or --temperatures")
     values = values or [model.default_beta or 1.0]
     if max(values) * max(abs(J).max(initial=0) for _, J in model.terms) > MAX_STRENGTH:
-        raise InputError(f"beta times the strongest coupling or field is past the limit of {MAX_STRENGTH:g}; lower beta")
+        raise InputError(
+            f"beta times the strongest coupling or field is past the limit of {MAX_STRENGTH:g}; lower beta"
+        )
     built = regions_of(model, cluster, regions)
 
     from cvmtc.numeric.finite.iteration import SOLVERS

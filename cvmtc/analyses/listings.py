@@ -76,7 +76,7 @@ def list_regions(
 
 def _describe(system: System, kinds: Kinds, kind: Kind) -> RegionKind:
     graph, node, sites = system.regions.patch, kind.region.node, kind.region.sites
-    owned = len(messages.owned_subsets(graph, node))
+    owned = len(messages.owned_subsets(kind.size, kind.region.subregions))
     parents = [kinds.locate(np.array(system.regions.shape(parent)))[0] for parent in messages.parents(graph, node)]
     return RegionKind(
         size=kind.size,

@@ -33,7 +33,7 @@ class SeriesTerm:
 
 
 def series(order: int = 3, *, cluster: str = "plaquette") -> list[SeriesTerm]:
-    """1 / (2 d beta_c) of the hypercubic ferromagnet through 1/d^order, for `pair`, `plaquette`, `cube` or `tesseract`."""
+    """1 / (2 d beta_c) on the hypercubic lattice through 1/d^order, for `pair`, `plaquette`, `cube` or `tesseract`."""
     cluster = choice("cluster for a series:", cluster, CUBES)
     order = whole(f"the order for the {cluster}", order, 0, MAX_ORDER[cluster])
 
@@ -47,7 +47,9 @@ def series(order: int = 3, *, cluster: str = "plaquette") -> list[SeriesTerm]:
         form = plaquette.closed_form() if cluster == "plaquette" else None
         coefficients = expand(form, order) if form else bethe
     exact = dict(enumerate(exact_series()))
-    return [SeriesTerm(order=n, coefficient=coefficients[n], bethe=bethe[n], exact=exact.get(n)) for n in range(order + 1)]
+    return [
+        SeriesTerm(order=n, coefficient=coefficients[n], bethe=bethe[n], exact=exact.get(n)) for n in range(order + 1)
+    ]
 
 
 def solver_series(cluster: str, order: int) -> list[Fraction]:

@@ -30,7 +30,7 @@ from cvmtc.numeric.periodic.system import System
 MAX_POINTS = 100_000
 MAX_DRIVE = 1e6
 """The largest beta times (field plus the couplings of a site)."""
-_ILL_CONDITIONED = 1e8
+_ILL_CONDITIONED, _SINGULAR = 1e8, 1e12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +90,10 @@ def sweep(
     def curie_beta() -> float:
         """Where the lattice becomes a ferromagnet in zero field, if it does."""
         with suppress(NoAnswerError, InputError):
-            found = Diagram(system, 0.0, search.supercell).transition()
+            diagram = Diagram(system, 0.0, search.supercell)
+            if system.lattice.is_ferromagnet and diagram.disordered.failure:
+                return diagram.disordered.beta
+            found = diagram.transition()
             if found.order and found.order.phase == "ferromagnetic":
                 return found.beta
         return math.inf
@@ -106,7 +109,7 @@ def sweep(
                     order = order_of(system, phase, abs(field))
                     if field and order.phase == "paramagnetic" and curie_beta() < math.inf:
                         order = _magnetized(system, phase, below_curie=curie_beta() < 1 / T)
-                point = _measure(point, system, phase.state, order)
+                point = _measure(replace(point, note=diagram.caveat(phase)), system, phase.state, order)
                 point = _with_messages(point, system, phase) if messages else point
             except NoAnswerError as error:
                 point = replace(point, status=error.status, note=error.reason)
@@ -126,8 +129,9 @@ def _measure(point: SweepPoint, system: System, state: State, order: Order) -> S
     beta, field, equations = 1 / point.temperature, abs(point.field), state.equations
     observables, minus_energy = Observables(state), equations.drive(1, field)
     (heat, first), (response, second) = observables.variance(minus_energy), observables.variance(equations.spins)
-    if max(first, second) > _ILL_CONDITIONED:  # as in a cold chain, or a hair from the critical point
-        if equations.size > precise.MAX_SLOTS:
+    is_small = equations.size <= precise.MAX_SLOTS
+    if max(first, second) > (_ILL_CONDITIONED if is_small else _SINGULAR):  # a cold chain, or a hair from T_c
+        if not is_small:
             raise NoAnswerError("not-converged", "the linearised equations are too nearly singular for the responses")
         sharper = system.with_bits(min(200 + int(12 * float(abs(state.theta).max())), 20_000))
         with sharper.arithmetic.active():
@@ -143,9 +147,9 @@ def _measure(point: SweepPoint, system: System, state: State, order: Order) -> S
         energy=-observables.mean(minus_energy),
         entropy=observables.entropy,
         magnetization=sign * magnetization if field or abs(magnetization) > 1e-11 else 0.0,
-        specific_heat=float(heat * beta**2),
+        specific_heat=0.0 if -1e-9 < heat * beta**2 < 0 else float(heat * beta**2),
         susceptibility=float(response * beta),
-        note="the entropy is negative: this cluster is too small here" if observables.entropy < -1e-9 else None,
+        note="the entropy is negative: this cluster is too small here" if observables.entropy < -1e-9 else point.note,
     )
 
 

@@ -63,7 +63,9 @@ def _processes(jobs: int) -> Iterator[Executor]:
         try:
             yield executor
         except BrokenProcessPool:
-            raise NoAnswerError("not-converged", f"a worker process died, perhaps for lack of memory. {_LOST}") from None
+            raise NoAnswerError(
+                "not-converged", f"a worker process died, perhaps for lack of memory. {_LOST}"
+            ) from None
         except BaseException:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()

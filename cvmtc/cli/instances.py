@@ -32,7 +32,9 @@ _COLUMNS = (
 @click.argument("file")
 @click.option("--beta", type=REALS, help="One or more inverse temperatures; 1 by default for UAI and .fg files.")
 @click.option("--temperatures", type=REALS, help="Instead of --beta: 2,2.5,3 or 1.5:3.5:41 (start, stop, count).")
-@click.option("--cluster", metavar="NAME", help="pair, triangle, plaquette, cube, 3x3 or loops:N; else the shortest loops.")
+@click.option(
+    "--cluster", metavar="NAME", help="pair, triangle, plaquette, cube, 3x3 or loops:N; else the shortest loops."
+)
 @options.model_file
 @click.option("--marginals", metavar="FILE", help="Write each site's magnetization as CSV.")
 @click.option("--correlations", metavar="FILE", help="Write each bond's correlation as CSV.")
@@ -75,7 +77,9 @@ def solve(
     return Report(_COLUMNS, rows_of(solutions, _COLUMNS), details=("temperature", "edwards_anderson"), styles=styles)
 
 
-def _write_each(path: str, columns: tuple[str, ...], keys: list[Any], solutions: list[cvmtc.Solution], name: str) -> None:
+def _write_each(
+    path: str, columns: tuple[str, ...], keys: list[Any], solutions: list[cvmtc.Solution], name: str
+) -> None:
     """A row for each site or bond; with several temperatures, a last column says which."""
     several = len(solutions) > 1
 

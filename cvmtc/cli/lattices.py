@@ -36,7 +36,9 @@ def regions(plot: str | None, **given: Any) -> Report:
 
         plot_regions(kinds, plot)
     columns = ("size", "counting_number", "per_site", "ancestors", "fields", "parent_to_child_fields", "gauge_free")
-    footnotes = ["fields: those that one region receives, beside those of parent-to-child messages for the same moments."]
+    footnotes = [
+        "fields: those that one region receives, beside those of parent-to-child messages for the same moments."
+    ]
     if not all(kind.gauge_free for kind in kinds):
         footnotes.append("Where the paper's fields are not gauge-free, the solvers use a basis that is.")
     return Report(columns, rows_of(kinds, columns), footnotes=footnotes)

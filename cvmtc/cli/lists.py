@@ -60,7 +60,9 @@ def reals(text: str) -> list[float]:
             values.append(real(item))
             continue
         if not (match := re.fullmatch(r"([^:]+):([^:]+):0*([1-9][0-9]{0,17})", item)):
-            raise InputError(f"{shorten(item)} is not start:stop:count with a whole count of 1 or more, as in 1.5:3.5:41")
+            raise InputError(
+                f"{shorten(item)} is not start:stop:count with a whole count of 1 or more, as in 1.5:3.5:41"
+            )
         start, stop, count = _exact(match[1]), _exact(match[2]), int(match[3])
         if count == 1 and start != stop:
             raise InputError(f"{item} has one point but two ends; the last number is the count, not the step")
@@ -82,7 +84,7 @@ def sizes(text: str) -> list[int]:
 
 def disorders(text: str) -> list[str]:
     """`diluted:0.6,0.7` or `pm:0:0.1:6` as one name for each strength; several kinds may follow each other."""
-    found = []
+    found: list[str] = []
     for part in re.split(r"\s*,\s*(?=[a-zA-Z])", text):
         kind, colon, strengths = part.partition(":")
         found += [f"{kind}:{strength!r}" for strength in reals(strengths)] if colon else [kind]

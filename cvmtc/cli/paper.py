@@ -35,7 +35,12 @@ _QUANTITIES = {"beta": "beta_c", "temperature": "T_c", "error": "Relative error 
 @options.plot("the error of each method against d")
 @options.reporting
 def table(
-    dims: list[int], lattices: list[str] | None, methods: list[str] | None, quantity: str, reference: str, plot: str | None
+    dims: list[int],
+    lattices: list[str] | None,
+    methods: list[str] | None,
+    quantity: str,
+    reference: str,
+    plot: str | None,
 ) -> Report:
     """Compare methods over dimensions or lattices."""
     if lattices is not None:

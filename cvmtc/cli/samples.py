@@ -60,7 +60,9 @@ def generate(output: str | None, is_open: bool, **given: Any) -> None:
 @click.option("--samples", type=int, required=True, help="How many of each kind of couplings.")
 @click.option("--cluster", metavar="NAME", help="As for `solve`; by default the lattice's shortest loops.")
 @click.option("--temperatures", type=REALS, help="Average thermodynamics at these, instead of critical points.")
-@click.option("--summary/--per-sample", default=None, help="Means and standard errors: the default with --temperatures.")
+@click.option(
+    "--summary/--per-sample", default=None, help="Means and standard errors: the default with --temperatures."
+)
 @click.option("--jobs", type=int, default=1, metavar="N", help="Local processes; 1 by default.")
 @click.option("--scheduler", metavar="tcp://HOST:PORT", help="Run on this Dask cluster instead.")
 @click.option("--resume", is_flag=True, help="Keep the samples that the run with this -o FILE has finished.")

@@ -10,8 +10,8 @@ import numpy as np
 from cvmtc.arrays import Array, spin_products
 from cvmtc.lattices.lattice import Lattice
 from cvmtc.lattices.supercell import Supercell, supercells
-from cvmtc.lattices.waves import cartesian, spectrum
 from cvmtc.lattices.symmetry import space_group
+from cvmtc.lattices.waves import cartesian, spectrum
 
 MAX_ENUMERATED = 16
 """All spin patterns are listed for a cell of up to this many sites."""
@@ -111,7 +111,9 @@ def _distinct(lattice: Lattice, patterns: list[Pattern]) -> list[Pattern]:
     kept: dict[object, Pattern] = {}
     for pattern in patterns[:60]:
         ks, weights = spectrum(pattern.cell, np.array(pattern.values))
-        peaks = [(*cartesian(lattice, space_group(lattice), k), w) for k, w in zip(ks, weights, strict=True) if w > 1e-9]
+        peaks = [
+            (*cartesian(lattice, space_group(lattice), k), w) for k, w in zip(ks, weights, strict=True) if w > 1e-9
+        ]
         kept.setdefault(tuple(sorted(map(tuple, np.round(peaks, 6).tolist()))), pattern)
         if len(kept) == 3:
             break

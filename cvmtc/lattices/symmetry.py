@@ -44,7 +44,7 @@ class Group:
         """The image under each operation, translated to the origin."""
         return [as_cluster(image) for image in self.apply(np.array(cluster))]
 
-    def subgroup(self, keep: Array) -> Group:
+    def subgroup(self, keep: Array | np.bool) -> Group:
         return Group(self.cell, self.rotations[keep], self.images[keep])
 
     def keeping_clusters(self, clusters: Collection[Cluster]) -> Group:

@@ -15,14 +15,16 @@ MAX_COMPONENTS = 16
 _POINTS = {1: 24, 2: 12, 3: 6}
 
 
-def zone_grid(lattice: Lattice, group: Group) -> Array:
+def zone_grid(lattice: Lattice, group: Group, coarse: bool = False) -> Array:
     """A grid over the Brillouin zone of the group's cell, one point from each star, the simplest fractions first.
 
-    Longer bonds give the dispersion finer structure, and so get a finer grid.
+    Longer bonds give the dispersion finer structure, and so get a finer grid. A `coarse` one has only the centre
+    and the boundary points.
     """
     matrix = np.array(group.cell.matrix)
     reach = abs(np.array([bond.offset for bond in lattice.bonds]) @ np.linalg.inv(matrix)).max()
     n = _POINTS[lattice.dim] * int(min(np.ceil(reach - 1e-9), 16 // lattice.dim - 2) or 1)
+    n = 2 if coarse else n
     points = np.array(list(product(range(n), repeat=lattice.dim)))
     turns = np.unique(np.rint(matrix @ group.rotations @ np.linalg.inv(matrix)).astype(int), axis=0)
     stars = np.concatenate([sign * points @ turns.transpose(0, 2, 1) % n for sign in (1, -1)])

@@ -50,7 +50,7 @@ def format_edge_list(model: Model, comment: str) -> str:
 
 
 def _vartype(text: str) -> str | None:
-    match = re.search(r'#[ \t]*vartype[ \t]*[=:][ \t]*(\w*)', text, re.IGNORECASE)
+    match = re.search(r"#[ \t]*vartype[ \t]*[=:][ \t]*(\w*)", text, re.IGNORECASE)
     if match and match[1].upper() not in ("SPIN", "BINARY"):
         line = text.count("\n", 0, match.start()) + 1
         raise InputError(f"line {line}: unknown vartype {shorten(match[1])}; use SPIN or BINARY")

@@ -53,7 +53,7 @@ def read_model(
     if evidence is True:
         beside = Path(str(path).removesuffix(".gz") + ".evid")
         evidence = beside if beside.is_file() else False
-    observed = _within(evidence, parse_evidence, read_text(evidence)) if evidence else {}
+    observed = {} if isinstance(evidence, bool) else _within(evidence, parse_evidence, read_text(evidence))
     model = _within(path, parse_uai if kind == "uai" else parse_fg, text, observed)
     notes = (f"{len(observed)} spins are fixed by the evidence in {evidence}",) if observed else ()
     return replace(model, name=display_name(path), notes=notes)

@@ -98,7 +98,9 @@ def recipe(
     periodic: bool,
 ) -> Recipe:
     source = catalog.resolve(lattice, dim)
-    loaded = catalog.hypercubic(whole("the dimension of a sample", source, 1, 12)) if isinstance(source, int) else source
+    loaded = (
+        catalog.hypercubic(whole("the dimension of a sample", source, 1, 12)) if isinstance(source, int) else source
+    )
     sides = size if isinstance(size, Sequence) else [size]
     shape = tuple(whole("the size", side, 1, MAX_SPINS) for side in sides) * (loaded.dim if len(sides) == 1 else 1)
     if len(shape) != loaded.dim:

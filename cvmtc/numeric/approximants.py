@@ -71,8 +71,13 @@ def first_pole(series: Array, gamma: float) -> float:
     """A first guess at x_c, for a series that has not been scaled."""
     scale = 1 / max(abs(series[1:]) ** (1 / np.arange(1, len(series))))
     root = power(series * scale ** np.arange(len(series)), 1 / gamma)
-    poles = [_positive_roots(_pade(root, count)[1]).min(initial=np.inf) for count in _near_diagonal(len(root))]
-    return float(scale * np.median(poles))
+    firsts = []
+    for terms in range(len(root) - 3, len(root) + 1):
+        for numerator, denominator in (_pade(root[:terms], count) for count in _near_diagonal(terms)):
+            poles = _positive_roots(denominator)
+            amplitudes = -poly.polyval(poles, numerator) / poly.polyval(poles, poly.polyder(denominator)) / poles
+            firsts.append(poles[amplitudes > 0.05].min(initial=np.inf))  # a spurious pole has next to no weight
+    return float(scale * np.median(firsts))
 
 
 def biased_pade(series: Array, gamma: float) -> list[float]:

@@ -22,7 +22,9 @@ def plot_extrapolation(result: Extrapolation, path: str) -> None:
         for index, family in enumerate(dict.fromkeys(estimate.family for estimate in result.evidence)):
             own = [estimate for estimate in result.evidence if estimate.family == family]
             orders = [estimate.order + 0.12 * (index - 2) for estimate in own]
-            axes.plot(orders, column(own, "beta"), MARKERS[index], ms=3, alpha=0.7, label=family.replace("Pade", "Padé"))
+            axes.plot(
+                orders, column(own, "beta"), MARKERS[index], ms=3, alpha=0.7, label=family.replace("Pade", "Padé")
+            )
         hidden = sum(abs(estimate.beta - beta) > 6 * error for estimate in result.evidence)
         axes.set(ylim=(beta - 6 * error, beta + 6 * error), ylabel=r"$\beta_c$")
         axes.set_xlabel(f"order of the series ({hidden} of {len(result.evidence)} approximants lie outside the frame)")

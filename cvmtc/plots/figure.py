@@ -12,6 +12,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from cvmtc.files import write_atomically
 
@@ -33,7 +34,7 @@ _STYLE: Any = {
     "font.family": "serif",
     "font.size": 10,
     "mathtext.fontset": "dejavuserif",
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "lines.linewidth": 1.5,
     "lines.markersize": 5,
     "xtick.direction": "in",

@@ -22,8 +22,14 @@ def plot_phase_diagram(points: list[CriticalPoint], path: str) -> None:
             marker = "x" if group[0].t_c is None else MARKERS[index % len(MARKERS)]
             face = colour if group[0].transition == "first-order" else "white"
             heights = [point.t_c or 0 for point in group]
-            axes.plot(column(group, "field"), heights, marker, color=colour, mfc=face, label=label, clip_on=False, zorder=3)
-        axes.set(xlabel=LABELS["field"], ylabel=LABELS["temperature"], title=plain(f"{points[0].lattice}, {points[0].cluster}"))
+            axes.plot(
+                column(group, "field"), heights, marker, color=colour, mfc=face, label=label, clip_on=False, zorder=3
+            )
+        axes.set(
+            xlabel=LABELS["field"],
+            ylabel=LABELS["temperature"],
+            title=plain(f"{points[0].lattice}, {points[0].cluster}"),
+        )
         axes.set_ylim(0, 1.2 * max(point.t_c or 0 for point in points) or 1)
         axes.text(0.97, 0.95, "disordered", transform=axes.transAxes, ha="right", va="top")
         canvas.legend(loc="outside lower center", ncols=2, fontsize=9)

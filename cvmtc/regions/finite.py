@@ -102,7 +102,7 @@ def finite_regions(model: Model, cluster: str | None = None, given: list[list[in
         for length in range(3, LONGEST_DEFAULT_LOOP + 1):
             if cycles := chordless_cycles(adjacency, length):
                 picked = loop_name(length)
-                note = f"picked --cluster {picked}: the shortest loops, {len(cycles[length]):,} of {length} sites"
+                note = f"picked --cluster {picked}: the shortest loops have {length} sites"
                 return assemble(picked, [cycles[length]], note)
         return assemble("pair", [], f"picked --cluster pair: there are no loops of up to {LONGEST_DEFAULT_LOOP} sites")
     except TooLargeError as error:

@@ -6,17 +6,19 @@ carries one field U(p -> r, q) for each subset q that r owns, that is for which 
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from cvmtc.arrays import Array, bits, spread
 from cvmtc.regions.graph import RegionGraph
 
 
-def owned_subsets(graph: RegionGraph, region: int) -> Array:
-    """The subsets that a region owns, as masks over its sites."""
-    owned = np.ones(1 << int(graph.sizes[region]), bool)
+def owned_subsets(size: int, subregions: Iterable[int]) -> Array:
+    """The subsets that a region owns, given the smaller regions inside it; all as masks over its sites."""
+    owned = np.ones(1 << size, bool)
     owned[0] = False
-    for mask in graph.mask[graph.ancestor == region].tolist():
+    for mask in subregions:
         owned[spread(bits(mask))] = False
     return np.flatnonzero(owned)
 

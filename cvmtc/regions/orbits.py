@@ -108,11 +108,14 @@ class Block:
 class Layout:
     """All the slots, and the orbit of subsets that each belongs to."""
 
-    def __init__(self, regions: PeriodicRegions, group: Group, weight: Callable[[Kind], Fraction] | None = None) -> None:
+    def __init__(
+        self, regions: PeriodicRegions, group: Group, weight: Callable[[Kind], Fraction] | None = None
+    ) -> None:
         self.kinds = Kinds(regions, group)
         self.blocks: dict[int, Block] = {}
         self._lattice = regions.lattice
-        names, anchors = [], []
+        names: list[Array] = []
+        anchors = []
         for index, kind in enumerate(self.kinds.all):
             if kind.region.counting:
                 subsets, frames, name, anchor = self._slots(kind)
@@ -154,7 +157,8 @@ class Layout:
         wanted[[1 << i for i in range(kind.size)]] = True
         wanted[[1 << i | 1 << j for i, j in self._lattice.bonds_within(region.sites)]] = True
         wanted[0] = False
-        subsets, frames, names, anchors = [], [], [], []
+        subsets: list[Array] = []
+        frames, names, anchors = [], [], []
         for mask in (everything, *(mask for mask in region.subregions if kind.canonical[mask] == mask)):
             inside = spread(bits(mask))
             (local,) = np.nonzero(wanted[inside] & (owner[inside] == mask))

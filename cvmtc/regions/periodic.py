@@ -61,7 +61,7 @@ def periodic_regions(lattice: Lattice, cluster: str | None) -> PeriodicRegions:
 
 
 def _construct(lattice: Lattice, name: str, basics: set[Cluster]) -> PeriodicRegions:
-    """Every region that holds a site is an intersection of basic clusters that hold it, so a patch of them is enough."""
+    """A region that holds a site is an intersection of basic clusters that hold it, so a patch of them is enough."""
     everything = [*basics, *lattice.couplings, *((site,) for site in lattice.home)]
     if sum(len({site[:-1] for site in cluster}) for cluster in basics) > MAX_PATCH:
         raise TooLargeError(f"more than the limit of {MAX_PATCH} basic clusters touch one cell")
@@ -117,7 +117,9 @@ def _basic_clusters(lattice: Lattice, name: str) -> tuple[str, set[Cluster]]:
     try:
         name = choice(f"cluster for {lattice.name}:", name, named)
     except InputError as error:
-        raise InputError(f"{error}, loops:N" + (", or a block such as 2x3" if len(lattice.sites) == 1 else "")) from None
+        raise InputError(
+            f"{error}, loops:N" + (", or a block such as 2x3" if len(lattice.sites) == 1 else "")
+        ) from None
     group = space_group(lattice)
     return name, {image for cluster in named[name] for image in group.orbit(cluster)}
 

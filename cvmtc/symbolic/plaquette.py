@@ -184,7 +184,9 @@ def beta_in_z() -> ClosedForm:
     value = sp.Dummy()
 
     def in_z(function: sp.Expr) -> sp.Expr:
-        return sp.factor(sp.solve(_vanishing_in_z(function.numer.as_expr() - value * function.denom.as_expr()), value)[0])
+        return sp.factor(
+            sp.solve(_vanishing_in_z(function.numer.as_expr() - value * function.denom.as_expr()), value)[0]
+        )
 
     return ClosedForm((((n - 1) / 2, in_z(exp_2A**-2)), (n, in_z(exp_2A / _exp_2U()))))
 

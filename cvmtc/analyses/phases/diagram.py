@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from cvmtc import progress
 from cvmtc.analyses.phases.disordered import Disordered
-from cvmtc.analyses.phases.labels import Order, order_of, order_of_mode
+from cvmtc.analyses.phases.labels import INCOMMENSURATE, Order, order_of, order_of_mode
 from cvmtc.analyses.phases.ordered import MAX_WAVE_SITES, OrderedStates, Phase
 from cvmtc.errors import NoAnswerError
 from cvmtc.lattices.lattice import Lattice
@@ -138,7 +138,9 @@ class Diagram:
             progress.report(f"comparing ordered states: T = {1 / beta:.6g}")
             phases = self.ordered.physical(self._patterns(beta), beta)
             crossings = [self._crossing(phase, beta) for phase in phases if self._advantage(phase, beta) > 0]
-            for crossing, phase in sorted(crossings, key=lambda item: (round(math.log(item[0]), 9), len(item[1].cell))):
+            for crossing, phase in sorted(
+                crossings, key=lambda item: (round(math.log(item[0]), 9), item[1].complexity)
+            ):
                 if self.ordered.instability(phase) is None:
                     return Transition(crossing, "first-order", order_of(self.system, phase, self.field))
             if crossings:
@@ -181,12 +183,28 @@ class Diagram:
             raise NoAnswerError("breakdown", f"the ordered solution ends at T = {1 / beta:.5g} without a transition")
         return beta, phase
 
+    def caveat(self, phase: Phase) -> str | None:
+        """What the search behind an ordered state could not cover."""
+        if phase.pattern is None or not self.searches:
+            return None
+        if self.ordered.is_unchecked(phase):
+            return "the supercell is too large to test this state against longer periods"
+        if (
+            isinstance(self._outcome, Transition)
+            and self._outcome.order
+            and self._outcome.order.phase == INCOMMENSURATE
+        ):
+            return "the order that sets in is incommensurate; these states are the best of the periods searched"
+        return None
+
     def equilibrium(self, beta: float) -> Phase:
         """The stable physical state of lowest free energy."""
         disordered = None
         if not self._is_smooth and beta <= self.disordered.beta:
             disordered = Phase(self.disordered.at(beta))
-            if not (self.searches or self.field) or (isinstance(self._outcome, Transition) and beta <= self._outcome.beta):
+            if not (self.searches or self.field) or (
+                isinstance(self._outcome, Transition) and beta <= self._outcome.beta
+            ):
                 return disordered
         floor = disordered.observables.log_z if disordered else -math.inf
         if phase := self.ordered.lowest(self._patterns(beta), beta, floor) or disordered:

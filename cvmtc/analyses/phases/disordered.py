@@ -45,7 +45,12 @@ class Disordered:
     def at(self, beta: float) -> State:
         """The state at any beta up to the end. It depends on no earlier call."""
         place = min(bisect_left(self._nodes, beta, key=lambda node: node.beta), len(self._nodes) - 1)
-        return self._follow(self._nodes[place if place > 1 else 0].state, beta)
+        try:
+            return self._follow(self._nodes[place if place > 1 else 0].state, beta)
+        except BranchEndError:
+            raise NoAnswerError(
+                "not-converged", f"the paramagnet's equations are singular to rounding error at T = {1 / beta:.3g}"
+            ) from None
 
     def _follow(self, state: State, beta: float) -> State:
         return follow(state, self.equations.drive(beta, self.field))
@@ -114,9 +119,13 @@ class Disordered:
                 self._nodes.pop()
                 continue
             accuracy = 1e-15 if self.equations.is_dense else 1e-11
-            beta = brentq(softness, self.beta, beta, args=(mode,), xtol=accuracy * beta)
+            colder, beta = beta, brentq(softness, self.beta, beta, args=(mode,), xtol=accuracy * beta)
+            if abs(softness(beta, mode)) > 1e-6:
+                raise NoAnswerError(
+                    "not-converged", f"the stability is lost in a jump at T = {1 / beta:.5g}: rounding error"
+                )
             rival = mode if mode.k is None else self.probe.softest(solve(beta))
-            if mode.k is None or rival.margin > -1e-12 or softness(beta, rival) >= 0:
+            if mode.k is None or rival.margin > -1e-12 or beta > colder * (1 - 1e-10):
                 self._nodes.append(_Node(beta, solve(beta).bare(), 0.0))
                 self.mode = rival
                 return

@@ -14,6 +14,8 @@ from cvmtc.lattices.waves import as_fraction, cartesian, diagonal_wavevector, sp
 from cvmtc.numeric.periodic.stability import Probe, ZoneProbe
 from cvmtc.numeric.periodic.system import System
 
+INCOMMENSURATE = "incommensurate"
+_SHORT_PERIOD = 4
 _ZERO = 1e-7
 
 
@@ -32,11 +34,13 @@ def _wavevector(system: System, k: Array) -> tuple[float, ...]:
 def _describe(system: System, cell: Supercell, values: Array) -> Order:
     """Name the part of the magnetizations that breaks a symmetry."""
     ks, weights = spectrum(cell, values)
-    wavevector = _wavevector(system, ks[np.flatnonzero(weights >= weights.max() * (1 - 1e-6))[0]])
+    k = ks[np.flatnonzero(weights >= weights.max() * (1 - 1e-6))[0]]
+    wavevector = _wavevector(system, k)
     signs = np.sign(values) * (abs(values) > 1e-4 * abs(values).max())
     if signs.min() * signs.max() >= 0:
         return Order("ferromagnetic", wavevector, abs(float(values.mean())))
     name = "ferrimagnetic" if signs.sum() else "antiferromagnetic"
+    name = name if as_fraction(k, _SHORT_PERIOD, 1e-9) else "modulated"
     return Order(name, wavevector, float(np.sqrt(np.mean(values**2))))
 
 
@@ -61,9 +65,9 @@ def order_of_mode(system: System, probe: Probe, branch: Disordered) -> Order:
     if not amplitudes.any():
         name = "bond-ordered"
     elif fraction is None:
-        name = "incommensurate"
+        name = INCOMMENSURATE
     elif fraction[1] > 1:
-        name = "antiferromagnetic"
+        name = "antiferromagnetic" if fraction[1] <= _SHORT_PERIOD else "modulated"
     else:
         name = _describe(system, Supercell.primitive(system.lattice.dim), amplitudes.real).phase
     return Order(name, _wavevector(system, mode.k))

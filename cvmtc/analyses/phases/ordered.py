@@ -41,6 +41,11 @@ class Phase:
     def cell(self) -> Supercell:
         return self.state.equations.layout.kinds.group.cell
 
+    @property
+    def complexity(self) -> tuple[int, int]:
+        """Small clusters cannot tell some orders apart. Of those, the smallest and most symmetric is reported."""
+        return len(self.cell), -len(self.state.equations.layout.kinds.group)
+
 
 class OrderedStates:
     """The ordered states in one field. Each depends on its pattern and temperature alone, not on earlier calls."""
@@ -59,7 +64,7 @@ class OrderedStates:
             self._rungs[pattern, rung] = state and state.bare()
         colder = self._rungs[pattern, rung]
         state = (colder and self.move(colder, beta)) or self._release(pattern, beta)
-        return state and Phase(state, pattern)
+        return Phase(state, pattern) if state else None
 
     def _release(self, pattern: Pattern, beta: float) -> State | None:
         """Pin free spins to the pattern with a field on each, then turn the bonds on as the pins are turned off."""
@@ -85,6 +90,10 @@ class OrderedStates:
                 self._probes[equations] = None
         return self._probes[equations]
 
+    def is_unchecked(self, phase: Phase) -> bool:
+        """Whether the state is too large to be tested against waves, though it should be."""
+        return self.search_zone and self._probe(phase) is None
+
     def instability(self, phase: Phase) -> Mode | None:
         """A wave that lowers the free energy of this state, if there is one."""
         probe = self._probe(phase)
@@ -101,7 +110,7 @@ class OrderedStates:
     def physical(self, patterns: Iterable[Pattern], beta: float) -> list[Phase]:
         """The states grown from these patterns, without spurious mixtures, the lowest free energy first."""
         phases = [phase for pattern in patterns if (phase := self.grow(pattern, beta)) and not self.is_mixture(phase)]
-        return sorted(phases, key=lambda phase: (-round(phase.observables.log_z, 10), len(phase.cell)))
+        return sorted(phases, key=lambda phase: (-round(phase.observables.log_z, 10), phase.complexity))
 
     def is_mixture(self, phase: Phase) -> bool:
         """Past its first instability the zero-field paramagnet is a mixture of ordered states, even if it is stable."""
@@ -111,7 +120,9 @@ class OrderedStates:
             return False
         return phase.observables.entropy > phase.observables.entropy_bound() + 0.02
 
-    def lowest(self, patterns: Iterable[Pattern], beta: float, floor: float = -math.inf, depth: int = 2) -> Phase | None:
+    def lowest(
+        self, patterns: Iterable[Pattern], beta: float, floor: float = -math.inf, depth: int = 2
+    ) -> Phase | None:
         """The stable state of lowest free energy, if its ln Z is above `floor`. Unstable ones lead to descendants."""
         best, tried = None, set()
         for phase in self.physical(patterns, beta):

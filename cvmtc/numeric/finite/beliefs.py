@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class Beliefs:
             if level.simple and self.linear:
                 job = partial(kernels.update_simple, self.tables, network.wiring, step=step, rate=rate)
             else:
-                options = {"step": step, "rate": rate, "linear": self.linear, "even": self.even}
+                options: dict[str, Any] = {"step": step, "rate": rate, "linear": self.linear, "even": self.even}
                 job = partial(kernels.update, self.tables, network.wiring, **options)
             residual = max(residual, network.run(level, step, job))
         return residual if self._rescale() else np.inf
@@ -63,8 +64,10 @@ class Beliefs:
         """An inner or an outer step of the double loop; returns the largest change."""
         network, step = self.network, 1 if self.sweeps % 2 else -1
         self.sweeps += 1
-        options = {"step": step, "outer": outer, "linear": self.linear, "even": self.even}
-        job = partial(kernels.project, self.tables, self.tables.copy() if outer else self.tables, network.wiring, **options)
+        options: dict[str, Any] = {"step": step, "outer": outer, "linear": self.linear, "even": self.even}
+        job = partial(
+            kernels.project, self.tables, self.tables.copy() if outer else self.tables, network.wiring, **options
+        )
         change = max((network.run(level, step, job) for level in network.levels), default=0.0)
         return change if self._rescale() else np.inf
 
@@ -85,7 +88,7 @@ class Beliefs:
         return True
 
     def summary(self) -> tuple[float, Array]:
-        """ln Z = sum_r c_r ln z_r, which is stationary in the messages, and the moment of every subset of every region."""
+        """ln Z = sum_r c_r ln z_r, which is stationary in the messages, and every region's moments."""
         tables, log_z = self.logs(), 0.0
         for regions, block in self.network.blocks(tables):
             top = block.max(axis=1, keepdims=True)

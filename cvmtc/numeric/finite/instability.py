@@ -65,7 +65,7 @@ class _Paramagnet:
         if outcome.status != "ok":
             raise NoAnswerError(outcome.status, f"the paramagnetic solution was lost at beta = {beta:.5g}")
         moments = outcome.beliefs.summary()[1]
-        return _Point(beta, outcome.beliefs.logs(), moments, self.hessian.softest(moments, near and near.mode))
+        return _Point(beta, outcome.beliefs.logs(), moments, self.hessian.softest(moments, near.mode if near else None))
 
 
 def first_instability(network: Network) -> Instability:
@@ -74,7 +74,7 @@ def first_instability(network: Network) -> Instability:
     if not terms or network.regions.is_convex:
         return Instability(math.inf)
     spins = network.regions.model.spins
-    local_field = sum(np.bincount(s.ravel(), np.repeat(J, s.shape[1]), spins) for s, J in terms).max()
+    local_field = np.max(sum(np.bincount(s.ravel(), np.repeat(J, s.shape[1]), spins) for s, J in terms))
     weakest = min(J[J > 0].min() for _, J in terms)
     paramagnet = _Paramagnet(network)
     last = stable = paramagnet.at(0.0, None)

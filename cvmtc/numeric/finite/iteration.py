@@ -30,7 +30,7 @@ class Outcome:
 
 
 def converge(start: Callable[[], Beliefs], tolerance: float, max_sweeps: int, solvers: tuple[str, ...]) -> Outcome:
-    """Try each solver in turn. One that stalled near a solution hands its beliefs on; otherwise the next starts anew."""
+    """Try each solver in turn. One that stalled near a solution hands its beliefs on; else the next starts anew."""
     beliefs, spent, residual = start(), 0, 0.0
     for solver in solvers:
         if not residual < 0.01:

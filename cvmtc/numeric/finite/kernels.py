@@ -109,7 +109,9 @@ def update(tables: Array, w: Wiring, first: int, last: int, step: int, rate: flo
         target[:] = 0.0
         for m in range(members):
             p, phi = w.member[begin + m], work[(m + 2) * count : (m + 3) * count]
-            _log_marginal(tables[w.offset[p] : w.offset[p + 1]], w.views[w.view_start[begin + m] :], phi, scratch, linear)
+            _log_marginal(
+                tables[w.offset[p] : w.offset[p + 1]], w.views[w.view_start[begin + m] :], phi, scratch, linear
+            )
             _walsh(phi, 0, count)
             for q in range(count):
                 target[q] += w.counting[p] * phi[q]
@@ -160,7 +162,9 @@ def update_simple(tables: Array, w: Wiring, first: int, last: int, step: int, ra
 
 
 @kernel
-def project(tables: Array, source: Array, w: Wiring, first: int, last: int, step: int, outer: bool, linear: bool, even: bool) -> float:
+def project(
+    tables: Array, source: Array, w: Wiring, first: int, last: int, step: int, outer: bool, linear: bool, even: bool
+) -> float:
     """A step of the double loop of Heskes, Albers and Kappen; returns the largest change of a log-marginal.
 
     The entropies with negative counting numbers are replaced by their tangents, which leaves a convex problem. The
@@ -181,7 +185,9 @@ def project(tables: Array, source: Array, w: Wiring, first: int, last: int, step
         for m in range(members):
             p, logs = w.member[begin + m], work[(m + 2) * count : (m + 3) * count]
             if w.counting[p] > 0 or (outer and p == w.frame[f]):
-                _log_marginal(source[w.offset[p] : w.offset[p + 1]], w.views[w.view_start[begin + m] :], logs, scratch, linear)
+                _log_marginal(
+                    source[w.offset[p] : w.offset[p + 1]], w.views[w.view_start[begin + m] :], logs, scratch, linear
+                )
                 for t in range(count // 2 if even else 0):
                     logs[t] = logs[count - 1 - t]
                 mean, weight = logs.sum() / count, max(w.counting[p], 0.0)

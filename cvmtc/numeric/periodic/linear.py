@@ -7,13 +7,14 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack, pinv
+from scipy.linalg import get_lapack_funcs, pinv
 from scipy.sparse.linalg import LinearOperator
 
 from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
 
 _MAX_KRYLOV = 400
+SINGULAR = 1e13
 
 
 class Solver(Protocol):
@@ -30,17 +31,18 @@ class Dense:
 
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix
-        self.factors, self.pivots, _ = lapack.dgetrf(matrix)
-        self.condition = 1 / max(float(lapack.dgecon(self.factors, abs(matrix).sum(axis=0).max())[0]), 1e-300)
+        factorise, estimate, self._substitute = get_lapack_funcs(("getrf", "gecon", "getrs"), (matrix,))
+        self.factors, self.pivots, _ = factorise(matrix)
+        self.condition = 1 / max(float(estimate(self.factors, abs(matrix).sum(axis=0).max())[0]), 1e-300)
 
     @cached_property
     def _pseudoinverse(self) -> Array:
-        return np.asarray(pinv(self.matrix, rtol=1e-14))
+        return np.asarray(pinv(self.matrix, rtol=1 / SINGULAR))
 
     def __call__(self, rhs: Array, tolerance: float = 0) -> Array:
-        if self.condition > 1e14:
+        if self.condition > SINGULAR:
             return np.asarray(self._pseudoinverse @ rhs)
-        return np.asarray(lapack.dgetrs(self.factors, self.pivots, rhs)[0])
+        return np.asarray(self._substitute(self.factors, self.pivots, rhs)[0])
 
 
 class Precise:

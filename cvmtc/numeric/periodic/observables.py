@@ -15,7 +15,7 @@ from cvmtc.numeric.periodic.linear import solver_for
 
 @dataclass(frozen=True, eq=False)
 class _Distribution:
-    """One region's belief. Sums are taken relative to its likeliest state, so that tiny excitations keep their digits."""
+    """One region's belief. Sums are relative to its likeliest state, so that tiny excitations keep their digits."""
 
     probabilities: Array
     likeliest: int
@@ -93,7 +93,9 @@ class Observables:
         values = np.zeros(images.shape[1])
         if self.state.parity == "all":
             for orbit, slot, spins in self._site_spins():
-                values[images[:, self.layout.site[orbit]]] = float(self._regions[self.layout.block_of[slot]].mean(spins))
+                values[images[:, self.layout.site[orbit]]] = float(
+                    self._regions[self.layout.block_of[slot]].mean(spins)
+                )
         return values
 
     def amplitudes(self, change: Array, k: Array) -> Array:

@@ -38,7 +38,11 @@ def critical_beta(system: System, state: State, beta: float, digits: int) -> Num
         point, previous = number(beta), None
         state = sharpen(precise, state, point, 0)
         for _ in range(60):
-            value = 1 / Observables(state).variance(state.equations.spins)[0]
+            try:
+                value = 1 / Observables(state).variance(state.equations.spins)[0]
+            except NoAnswerError:  # singular to the last bit: this is the zero
+                step = 0
+                break
             step = point * 1e-13 if previous is None else -value * (point - previous[0]) / (value - previous[1])
             previous, point = (point, value), point + step
             if abs(step) < point * number(10) ** -max(digits + 1, 15):

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from conftest import CONFIGS
+from exact import lattice_text
+from hypothesis import given
+from hypothesis import strategies as st
+
+import cvmtc
+from cvmtc.lattices import catalog
+from cvmtc.lattices.reader import parse_lattice
+from cvmtc.lattices.supercell import Supercell, supercells
+from cvmtc.lattices.symmetry import space_group
+
+SQUARE = "vectors = [[1, 0], [0, 1]]\n"
+NEAREST = "[[bonds]]\nshell = 1\nJ = 1\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "neighbours", "operations"),
+    [
+        ("square", 4, 8), ("triangular", 6, 12), ("honeycomb", 3, 12), ("kagome", 4, 12), ("cubic", 6, 48),
+        ("bcc", 8, 48), ("fcc", 12, 48), ("pyrochlore", 6, 48), ("diamond", 4, 48),
+    ],
+)  # fmt: skip
+def test_built_in_lattices(name, neighbours, operations):
+    lattice = catalog.load(name)
+    assert {len(steps) for steps in lattice.steps} == {neighbours}
+    assert len(space_group(lattice)) == operations
+    assert cvmtc.critical(name, cluster="pair").beta_c == pytest.approx(np.arctanh(1 / (neighbours - 1)), rel=1e-12)
+
+
+def test_couplings_lower_the_symmetry():
+    assert len(space_group(catalog.load(CONFIGS / "anisotropic.toml"))) == 4
+
+
+def test_shells_are_the_listed_bonds():
+    bonds = [(0, 0, (1, 0), 1), (0, 0, (0, -1), 1), (0, 0, (1, 1), 0.5), (0, 0, (-1, 1), 0.5)]
+    listed = parse_lattice(lattice_text([[1, 0], [0, 1]], bonds), "")
+    assert listed.couplings == catalog.load(CONFIGS / "j1-j2.toml").couplings
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("vectors = [[1, 0], [7, 1]]\n", "square"),
+        ("vectors = [[3, 4], [-4, 3]]\nsites = [[0.3, 5.1]]\n", "square"),
+        ("vectors = [[2, 0], [0, 1]]\nsites = [[0, 0], [0.5, 0]]\n", "square"),
+        ("vectors = [[1, 0, 0], [0, 1, 0], [0, 0, 5]]\n", "square"),
+        ("vectors = [[1, 0], [0.5, 0.866]]\n", "triangular"),
+        ("vectors = [[1, 0], [0.5, 0.866]]\nsites = [[0, 0], [0.3333, 0.3333]]\n", "honeycomb"),
+    ],
+)
+@pytest.mark.parametrize("coupling", [1, -1])
+def test_any_description_of_a_lattice_gives_the_same_answer(write, text, name, coupling):
+    ours, built_in = (cvmtc.critical(lattice, coupling=coupling) for lattice in (write(text + NEAREST), name))
+    assert ours.beta_c == pytest.approx(built_in.beta_c, rel=1e-9)
+    assert ours.reference_beta_c is None
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_other_encodings_line_ends_and_letter_case(write, encoding):
+    text = '# réseau\r\nNAME = "carré"\r\nVectors = [[1, 0], [0, 1]]\r\n[[Bonds]]\r\nShell = 1\r\nj = 1'
+    lattice = catalog.load(write(text.encode(encoding)))
+    assert (lattice.name, lattice.couplings) == ("carré", catalog.load("square").couplings)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("vectors = [[1, 0], [2, 0]]\n" + NEAREST, "vectors: they are linearly dependent"),
+        (SQUARE + "sites = [[0, 0], [1, 0]]\n" + NEAREST, "sites: sites 0 and 1 are duplicates"),
+        (SQUARE + NEAREST + "[clusters]\na = [[[0, 0], [0.5, 0]]]", "clusters.a: the point [0.5, 0.0] is no site"),
+        (SQUARE + NEAREST + "[clusters]\na = [[0, 0], [1, 0]]", "clusters.a: this is one list of points"),
+        (SQUARE + NEAREST + "[clusters]\na = [[[0, 0], [0, 0]]]", "listed twice"),
+        (SQUARE + NEAREST + "[clusters]\npair = [[[0, 0]]]", "reserved"),
+        ("vectros = [[1]]\n" + NEAREST, "unknown key 'vectros': did you mean 'vectors'?"),
+        (SQUARE + "[[bonds]]\nshel = 1\nJ = 1", "bonds, entry 1: unknown key 'shel'"),
+        (SQUARE + NEAREST + "[[bonds]]\noffset = [-1, 0]\nJ = 2", "entry 2: the bond from 0 to 0 at offset [-1, 0] is listed"),
+        (SQUARE + "[[bonds]]\nshell = 1", "J is missing"),
+        (SQUARE + "[[bonds]]\nshell = 1\nJ = nan", "J must be a finite number"),
+        (SQUARE + "[[bonds]]\nshell = 1\nJ = '1+1'", "J must be a finite number"),
+        (SQUARE + "[[bonds]]\nshell = 1\nJ = 1" + "0" * 400, "J must be a finite number"),
+        (SQUARE + "[[bonds]]\nshell = 999999\nJ = 1", "shell must be a whole number"),
+        (SQUARE + "[[bonds]]\nto = 1\nJ = 1", "to (a site number)"),
+        (SQUARE + "[[bonds]]\noffset = [0, 0]\nJ = 1", "joins a site to itself"),
+        ("vectors = [[1, 0], [0.5, 0.87]]\n" + NEAREST, "shell is ambiguous"),
+        (SQUARE, "bonds: give at least one"),
+        ("format = 2\n" + SQUARE + NEAREST, "upgrade"),
+        ("vectors = [[1, 0]", "not valid TOML"),
+    ],
+)  # fmt: skip
+def test_bad_files_name_the_file_and_the_key(cli, write, text, message):
+    result = cli("critical --lattice", write(text, "bad.toml"))
+    assert (result.status, result.out, result.err.count("\n")) == (2, "", 1)
+    assert "bad.toml: " in result.err
+    assert message in result.err
+
+
+def test_supercells_are_counted_by_the_divisor_sums():
+    assert [len(list(supercells(2, n))) for n in range(1, 7)] == [1, 3, 4, 7, 6, 12]
+
+
+@given(st.lists(st.integers(-4, 4), min_size=9, max_size=9))
+def test_a_supercell_keeps_its_vectors_and_its_volume(entries):
+    matrix = np.reshape(entries, (3, 3))
+    if volume := round(abs(np.linalg.det(matrix))):
+        cell = Supercell.spanned_by(matrix.tolist())
+        assert len(cell) == volume
+        assert not cell.wrap(matrix).any()
