@@ -8,6 +8,7 @@ import io
 import os
 import secrets
 import sys
+import warnings
 import zlib
 from pathlib import Path
 
@@ -22,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
 
 
@@ -46,7 +48,7 @@ def read_text(path: FilePath, limit: int = MAX_BYTES) -> str:
         raise InputError(f"cannot read {name}: {error.strerror}. Check the path") from None
     if len(data) > limit:
         raise InputError(f"{name} is larger than the limit of {limit >> 20} MiB")
-    text = _decode(data)
+    text = _decode(data, name)
     if "\0" in text:
         raise InputError(f"{name} is not a text file; save it as plain text")
     for old, new in _LOOKALIKES.items():
@@ -54,17 +56,18 @@ def read_text(path: FilePath, limit: int = MAX_BYTES) -> str:
     return text.rstrip("\x1a")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, name: str) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:200]
     if encoding == "utf-8" and head.count(0) > len(head) // 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for candidate in (encoding, "cp1252"):
-        try:
-            return data.decode(candidate)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("utf-8", "surrogateescape").translate(_WESTERN)
+    if "\0" not in text:
+        warnings.warn(f"{name} is not UTF-8, so it was read as Western European; only names can differ", stacklevel=2)
+    return text
 
 
 def check_writable(path: FilePath) -> None:

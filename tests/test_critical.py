@@ -131,8 +131,12 @@ def test_the_kagome_antiferromagnet_stays_paramagnetic():
     assert (point.status, point.t_c) == ("no-transition", 0)
 
 
-def test_rounding_error_at_low_temperature_is_no_transition(j1_j2):
+def test_rounding_error_at_low_temperature_is_no_transition():
     assert cvmtc.critical("fcc", coupling=-1, cluster="pair", field=1).status == "no-transition"
+
+
+@pytest.mark.slow
+def test_nor_is_it_at_a_point_of_high_degeneracy(j1_j2):
     assert cvmtc.critical(j1_j2(-0.5), strict=False).status != "ok"
 
 

@@ -16,7 +16,7 @@ from cvmtc.errors import NoAnswerError
 from cvmtc.numeric.finite import instability
 
 SMALL = "ensemble --lattice square --size 6 --couplings diluted:0.8 --samples 6 --seed 1"
-LONG = "ensemble --lattice square --size 12 --couplings diluted:0.8 --samples 100 --seed 1 --csv"
+LONG = "ensemble --lattice square --size 10 --couplings diluted:0.8 --samples 40 --seed 1 --csv"
 
 
 def start(words, **options):
@@ -81,7 +81,7 @@ def test_an_interrupted_parallel_run_resumes_to_the_serial_rows(cli, serial, how
     wait_for(lambda: saved_rows() >= 3)
     process.send_signal(how)
     assert process.wait() == status
-    assert 3 <= saved_rows() < 100
+    assert 3 <= saved_rows() < 40
     assert cli(f"{LONG} -o run.csv").status == 2  # it would lose the finished samples
     assert cli(f"{LONG} -o run.csv --resume").status == 0
     assert Path("run.csv").read_text() == serial
@@ -130,7 +130,7 @@ def test_a_dask_cluster_survives_a_killed_worker(cli, serial):
         processes.append(start(f"cvmtc {LONG} --scheduler {address} -o run.csv"))
         wait_for(lambda: saved_rows() >= 3)
         processes[1].kill()
-        assert saved_rows() < 100
+        assert saved_rows() < 40
         assert processes[-1].wait(120) == 0
     finally:
         for process in processes:

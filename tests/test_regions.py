@@ -179,13 +179,18 @@ def test_a_spin_of_the_square_lattice_needs_8_fields_not_12(cli):
     ]
 
 
-@pytest.mark.parametrize(("lattice", "cluster"), [("cubic", "cube"), ("fcc", "tetrahedron-octahedron"), ("kagome", None)])
+@pytest.mark.parametrize(
+    ("lattice", "cluster"), [("cubic", "cube"), ("fcc", "tetrahedron-octahedron"), ("kagome", None)]
+)
 def test_there_is_one_field_for_each_consistency_condition(lattice, cluster):
     """A subset that is in K regions needs K - 1 equalities."""
     kinds = cvmtc.list_regions(lattice, cluster=cluster)
     regions = system_for(catalog.load(lattice), cluster).regions
     subsets = Counter(
-        at_origin(subset) for sites in regions.regions for n in range(len(sites)) for subset in combinations(sites, n + 1)
+        at_origin(subset)
+        for sites in regions.regions
+        for n in range(len(sites))
+        for subset in combinations(sites, n + 1)
     )
     conditions = (subsets.total() - len(subsets)) / len(regions.lattice.sites)
     assert sum(kind.fields * kind.per_site for kind in kinds) == pytest.approx(conditions)

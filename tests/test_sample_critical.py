@@ -12,7 +12,12 @@ import cvmtc
 
 @pytest.mark.parametrize(
     ("lattice", "size", "cluster"),
-    [("square", 20, "plaquette"), ("cubic", 5, "plaquette"), ("cubic", 5, "cube"), ("kagome", 5, "triangle")],
+    [
+        ("square", 20, "plaquette"),
+        ("cubic", 5, "plaquette"),
+        pytest.param("cubic", 5, "cube", marks=pytest.mark.slow),
+        ("kagome", 5, "triangle"),
+    ],
 )
 def test_a_periodic_ferromagnet_in_any_gauge_is_the_infinite_lattice(lattice, size, cluster):
     model = cvmtc.generate(lattice, size=size)

@@ -77,6 +77,11 @@ def test_cold_states_are_ordered_not_mixtures(lattice, z):
     assert point.specific_heat == pytest.approx(gap**2 * math.exp(-gap), rel=1e-9, abs=0)
 
 
+def test_cold_states_in_many_dimensions():
+    (point,) = cvmtc.sweep(dim=10**6, temperatures=0.05)
+    assert (point.magnetization, point.energy) == (1, -1e6)
+
+
 def test_the_antiferromagnet_mirrors_the_ferromagnet():
     (ferro,), (anti,) = (cvmtc.sweep(dim=3, temperatures=3.5, coupling=J) for J in (1, -1))
     assert (anti.order_parameter, anti.specific_heat) == pytest.approx((ferro.magnetization, ferro.specific_heat))

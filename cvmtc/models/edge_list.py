@@ -60,16 +60,14 @@ def _vartype(text: str) -> str | None:
 def _preamble(lines: Iterator[Row]) -> tuple[Row | None, Row | None, Iterator[Row]]:
     """Take off a count line and a header row, if they are there."""
     count = header = None
-    indexed = False
     for number, cells in lines:
-        if not count and len(cells) <= 2 and all(re.fullmatch("[0-9]{1,18}", cell) for cell in cells):
+        if not count and not header and len(cells) <= 2 and all(re.fullmatch("[0-9]{1,18}", cell) for cell in cells):
             count = number, cells
-        elif not header and len(cells) == 3 + (not cells[0]) and not any(map(_looks_numeric, cells)):
-            header, indexed = (number, cells[-3:]), not cells[0]
+        elif not header and sum(map(bool, cells)) >= 3 and not any(map(_looks_numeric, cells)):
+            header = number, cells
         else:
             body = chain([(number, cells)], lines)
-            return count, header, _in_order(body, header, indexed) if header else body
-
+            return count, header, _in_order(body, header[1]) if header else body
     if not count:
         raise InputError("there are no bonds or fields; write one `i j J` a line")
     return count, header, iter(())
@@ -79,15 +77,20 @@ def _looks_numeric(cell: str) -> bool:
     return bool(re.match(r"[+-]?[.,]?[0-9]|[+-]?(nan|inf)$", cell, re.IGNORECASE))
 
 
-def _in_order(body: Iterator[Row], header: Row, indexed: bool) -> Iterator[Row]:
-    """Drop a data frame's unnamed index column, and move the coupling last if the header has it elsewhere."""
-    names = header[1]
-    named = [i for i, name in enumerate(names) if name.lower() in _VALUE_NAMES]
-    capital = [names.index("J")] if "J" in names and "I" not in names else []
-    column = (named or capital or [2])[-1]
+def _in_order(body: Iterator[Row], names: list[str]) -> Iterator[Row]:
+    """Pick the two sites and the coupling by the header. Other columns may be an unnamed index, or hold remarks."""
+    columns = [i for i, name in enumerate(names) if name]
+    named = [i for i in columns if names[i].lower() in _VALUE_NAMES]
+    capital = [i for i in columns if names[i] == "J" and "I" not in names]
+    value = (named or capital or [columns[2]])[-1]
+    wanted = [*[i for i in columns if i != value][:2], value]
+    others = [i for i in columns if i not in wanted]
     for number, cells in body:
-        cells = cells[indexed:]
-        yield number, [*cells[:column], *cells[column + 1 :], cells[column]] if len(cells) == 3 else cells
+        if extra := [i for i in others if i < len(cells) and NUMBER.fullmatch(cells[i])]:
+            raise InputError(
+                f"line {number}: the column {shorten(names[extra[0]])} has numbers too; keep only i, j and J"
+            )
+        yield number, [cells[i] for i in wanted] if max(wanted) < len(cells) <= len(names) else [*cells, ""]
 
 
 def _read_body(body: Iterator[Row]) -> tuple[dict[str, int], Array, Array, Array]:
@@ -96,7 +99,7 @@ def _read_body(body: Iterator[Row]) -> tuple[dict[str, int], Array, Array, Array
     commas: list[tuple[int, str]] = []
     points = False
     for number, cells in body:
-        if len(cells) != 3 or not cells[0] or not cells[1]:
+        if len(cells) != 3 or not all(cells):
             raise InputError(
                 f"line {number}: expected two sites and a number, `i j J`, but found {shorten(' | '.join(cells))}. "
                 "Start a comment with #"

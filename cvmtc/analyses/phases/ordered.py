@@ -76,7 +76,7 @@ class OrderedStates:
     def move(self, state: State, beta: float) -> State | None:
         """Follow a state to beta; None if it ends, or is then unstable within its own symmetry."""
         try:
-            state = follow(state, state.equations.drive(beta, self.field))
+            state = follow(state, state.equations.drive(beta, self.field), resolution=0.004)
             return state if margin(state, "all") > -MARGINAL else None
         except NoAnswerError:
             return None

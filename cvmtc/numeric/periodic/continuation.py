@@ -10,7 +10,6 @@ from cvmtc.numeric.periodic.equations import State
 
 _TRUST = 0.25
 """A prediction that is further than this from the solution, in any field, may belong to another branch."""
-_SMALLEST_STEP = 1e-7
 
 
 class BranchEndError(NoAnswerError):
@@ -45,12 +44,17 @@ def correct(state: State, tolerance: float = 0.0) -> tuple[State, float] | None:
     return None
 
 
-def follow(state: State, drive: Array) -> State:
-    """The solution at `drive`, reached along a straight line by predictor-corrector steps."""
+def follow(state: State, drive: Array, resolution: float = 1e-7) -> State:
+    """The solution at `drive`, reached along a straight line by predictor-corrector steps.
+
+    The branch is taken to end once the steps fall below `resolution` times the distance left, or times the
+    beta J at which the bonds of a site add up to 1.
+    """
     direction = drive - state.drive
     if not direction.any():
         return state
     scale = float(abs(direction).max())
+    unit = 1 / max(1.0, float(state.equations.per_site[state.equations.layout.coupling != 0].sum()))
     remaining, step = 1.0, min(1.0, 0.25 * (1 + float(abs(state.drive).max())) / scale)
     for _ in range(2000):
         tangent = state.tangent(direction)
@@ -61,7 +65,7 @@ def follow(state: State, drive: Array) -> State:
             if found := correct(guess, 0.0 if last or not state.equations.arithmetic.is_double else 1e-9):
                 break
             step /= 3
-            if step * scale < _SMALLEST_STEP * min(scale, float(abs(state.drive).max()) or scale):
+            if step * scale < resolution * min(remaining * scale, unit) or step < 1e-16:
                 raise BranchEndError(state)
         state, miss = found
         if last:

@@ -171,7 +171,9 @@ class ZoneProbe(Probe):
         return np.asarray(amplitudes / largest if abs(largest) > 1e-9 else 0 * amplitudes)
 
 
-def _descend(dispersion: Callable[[Array], float], k: Array, step: float, accuracy: float = 1e-3) -> tuple[Array, float]:
+def _descend(
+    dispersion: Callable[[Array], float], k: Array, step: float, accuracy: float = 1e-3
+) -> tuple[Array, float]:
     """The nearest minimum. The first simplex is skewed, so that no symmetry holds it on a saddle."""
     simplex = k + step * np.vstack([np.zeros(len(k)), np.eye(len(k)) + 0.13])
     options = {"initial_simplex": simplex, "xatol": accuracy, "fatol": np.inf}

@@ -1,0 +1,61 @@
+"""Write the page "How accurate is it": every lattice against every method.
+
+python benchmarks/accuracy.py docs/accuracy.md
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import groupby
+
+import cvmtc
+from cvmtc.files import write_atomically
+from cvmtc.lattices.catalog import BUILT_IN, load
+
+BLOCKS = {"square": ("2x6", "3x3", "4x4", "2x8"), "cubic": ("2x2x3", "2x3x3")}
+INTRODUCTION = """# How accurate is it
+
+`make accuracy` writes this page. The error is beta_c / true - 1 for the ferromagnet, so a negative one means that T_c
+is too high. The error bar of [`extrapolate`](extrapolation.md) is its stated uncertainty.
+"""
+
+
+def table(*rows):
+    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def lattice_section(name, points, extrapolation):
+    true = points[0].reference_beta_c
+
+    def line(method, beta, uncertainty=None):
+        if isinstance(beta, str):
+            return method, beta, ""
+        error = f"{beta / true - 1:+.1e}" + (f" ± {uncertainty / true:.1e}" if uncertainty else "") if true else ""
+        return method, f"{beta:.6f}" + (f" ± {uncertainty:.6f}" if uncertainty else ""), error
+
+    points = [*points, *(cvmtc.critical(name, cluster=block, strict=False) for block in BLOCKS.get(name, ()))]
+    rows = [line("mean field", 1 / load(name).local_field)]
+    rows += [line(p.cluster, p.beta_c or p.status) for p in sorted(points, key=lambda p: p.beta_c or 9)]
+    rows.append(line("`extrapolate`", extrapolation.beta_c or extrapolation.status, extrapolation.uncertainty))
+    known = f"True beta_c: {true:.9g} ({points[0].reference_source})." if true else "No reference value is shipped."
+    return f"\n## {name}\n\n{known}\n\n" + table(("method", "beta_c", "error"), *rows)
+
+
+def hypercubic_section():
+    methods = ("mean_field", "bethe", "loop_corrected", "plaquette", "cube", "tesseract")
+    rows = [
+        (row.dim, *("" if (error := getattr(row, name)) is None else f"{error:+.1e}" for name in methods))
+        for row in cvmtc.table(range(2, 8), methods=methods, quantity="error")
+    ]
+    return "\n## Hypercubic lattices\n\nErrors; `cvmtc table` lists the sources.\n\n" + table(("d", *methods), *rows)
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        extrapolations = dict(zip(BUILT_IN, pool.map(partial(cvmtc.extrapolate, strict=False), BUILT_IN), strict=True))
+    sections = [
+        lattice_section(name, list(points), extrapolations[name])
+        for name, points in groupby(cvmtc.lattice_table(), key=lambda point: point.lattice)
+    ]
+    write_atomically(sys.argv[1], INTRODUCTION + hypercubic_section() + "".join(sections))

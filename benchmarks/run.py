@@ -1,0 +1,200 @@
+"""Speed and memory, each beside a peer or a baseline. Prints the Markdown tables of docs/performance.md.
+
+    python benchmarks/run.py [paper clusters large solve accuracy samples]
+
+Commands are timed as whole processes, with a warm compile cache; the short ones take the best of several runs.
+"""
+
+import csv
+import io
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+
+import cvmtc
+from cvmtc.models.edge_list import format_edge_list
+from cvmtc.numeric.finite.network import Network
+from cvmtc.numeric.finite.solver import Solver
+from cvmtc.regions.finite import finite_regions
+
+FOLDER = tempfile.TemporaryDirectory()
+
+
+def measure(arguments, repeats=1):
+    """The seconds, the peak megabytes and the output of a Python process."""
+    runs = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        with subprocess.Popen(
+            [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, cwd=FOLDER.name
+        ) as process:
+            output = process.stdout.read()
+            usage = os.wait4(process.pid, 0)[2]
+        runs.append((time.perf_counter() - start, usage.ru_maxrss / 1024, output))
+    return min(runs)
+
+
+def command(words, repeats=1):
+    seconds, megabytes, output = measure(["-m", "cvmtc", *words.split(), "--csv"], repeats)
+    return seconds, megabytes, next(csv.DictReader(io.StringIO(output)))
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*names):
+    print()
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def paper():
+    baseline = measure(["-c", "import numpy, scipy.optimize, sympy"], 7)[0]
+    header("command", "seconds", "against the imports")
+    row("importing numpy, scipy.optimize and sympy", f"{baseline:.2f}", "1.00")
+    for words in ("--help", "critical --dim 3", "table --dims 2-1000", "series --order 30"):
+        seconds = measure(["-m", "cvmtc", *words.split()], 7)[0]
+        row(f"`{words}`", f"{seconds:.2f}", f"{seconds / baseline:.2f}")
+
+
+def clusters():
+    times = {
+        f"{entry.lattice} {entry.cluster}": command(f"critical --lattice {entry.lattice} --cluster {entry.cluster}", 2)[
+            0
+        ]
+        for entry in cvmtc.list_lattices()
+    }
+    header("command", "seconds")
+    slowest = max(times, key=times.get)
+    row(
+        f"`critical`, each of the {len(times)} named clusters (slowest: {slowest})",
+        f"{min(times.values()):.1f} to {times[slowest]:.1f}",
+    )
+    for words in (
+        "sweep --dim 3 --cluster cube --temperatures 2:7:200",
+        "critical --dim 5 --cluster tesseract",
+        "critical --dim 20 --cluster tesseract",
+        "critical --dim 1000000 --cluster tesseract",
+        "series --order 5 --cluster tesseract",
+        "critical --lattice fcc --coupling -1",
+        "critical --lattice square --coupling -1 --fields 0:4:21",
+        *(f"extrapolate --lattice {name}" for name in ("square", "honeycomb", "cubic", "fcc")),
+    ):
+        row(f"`{words}`", f"{command(words)[0]:.1f}")
+
+
+def large():
+    header("block", "beta_c", "seconds", "MB")
+    for block in ("2x6", "3x4", "4x4", "2x8", "2x3x3", "2x10"):
+        seconds, megabytes, result = command(f"critical --dim {block.count('x') + 1} --cluster {block}")
+        row(block, f"{float(result['beta_c']):.9f}", f"{seconds:.1f}", f"{megabytes:.0f}")
+
+
+def ferromagnet(lattice, size):
+    model = cvmtc.generate(lattice, size=size)
+    return replace(model, fields=np.random.default_rng(1).uniform(-0.1, 0.1, model.spins))
+
+
+def our_sweep(model, cluster, beta):
+    solver = Solver(Network(finite_regions(model, cluster), threads=1))
+    solver.solve(beta, 1e-9, 3)
+    start = time.perf_counter()
+    outcome = solver.solve(beta, 1e-9, 1000)
+    return (time.perf_counter() - start) / outcome.sweeps / model.spins
+
+
+def quimb_sweep(model, beta):
+    import quimb.tensor as qtn
+    from quimb.experimental.belief_propagation.hd1gbp import HD1GBP
+
+    signs = np.array([1.0, -1.0])
+    tensors = [qtn.Tensor(np.exp(beta * h * signs), [f"s{i}"]) for i, h in enumerate(model.fields)]
+    tensors += [
+        qtn.Tensor(np.exp(beta * J * np.outer(signs, signs)), [f"s{i}", f"s{j}"])
+        for (i, j), J in zip(model.bonds, model.couplings, strict=True)
+    ]
+    network = qtn.TensorNetwork(tensors)
+    regions = finite_regions(model, "plaquette")
+    plaquettes = [{f"s{i}" for i in sites} for sites in np.argsort(regions.place)[regions.graph.levels[0]]]
+    inside = [[tid for tid, t in network.tensor_map.items() if set(t.inds) <= sites] for sites in plaquettes]
+    propagation = HD1GBP(network, regions=inside, damping=0.5)
+    propagation.iterate()
+    start = time.perf_counter()
+    for _ in range(5):
+        propagation.iterate()
+    return (time.perf_counter() - start) / 5 / model.spins
+
+
+def solve():
+    header("one sweep on one core", "microseconds per spin")
+    for cluster in ("plaquette", "pair"):
+        row(f"cvmtc, {cluster}, 256x256", f"{1e6 * our_sweep(ferromagnet('square', 256), cluster, 0.3):.2f}")
+    row("quimb's GBP, plaquette, 12x12", f"{1e6 * quimb_sweep(ferromagnet('square', 12), 0.3):.0f}")
+    header("`solve`, whole process", "cluster", "threads", "sweeps", "seconds", "MB")
+    for lattice, size, beta, runs in (
+        ("square", 64, 0.3, [("plaquette", 1)]),
+        ("square", 256, 0.3, [("plaquette", 1), ("pair", 1)]),
+        ("square", 1024, 0.3, [("plaquette", 1), ("plaquette", 2)]),
+        ("cubic", 32, 0.15, [("plaquette", 1)]),
+    ):
+        Path(FOLDER.name, "model.txt").write_text(format_edge_list(ferromagnet(lattice, size), "benchmark"))
+        for cluster, threads in runs:
+            words = f"solve model.txt --beta {beta} --cluster {cluster} --threads {threads}"
+            seconds, megabytes, result = command(words, 2 if size == 64 else 1)
+            assert (result["status"], result["solver"]) == ("ok", "4m")
+            row(
+                f"{lattice} {size}, beta = {beta}",
+                cluster,
+                threads,
+                result["sweeps"],
+                f"{seconds:.1f}",
+                f"{megabytes:.0f}",
+            )
+
+
+def accuracy():
+    sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+    from exact import enumerate_model
+
+    header("sample", "cluster", "error of ln Z", "largest error of m")
+    for lattice, size, names in (
+        ("square", (4, 5), ("pair", "plaquette", "3x3")),
+        ("triangular", (4, 4), ("pair", "triangle")),
+        ("cubic", (2, 3, 3), ("pair", "plaquette", "cube")),
+        ("honeycomb", (3, 3), ("pair", "loops:6")),
+    ):
+        models = [
+            cvmtc.generate(lattice, size=size, couplings="gaussian", field_std=0.3, periodic=False, seed=seed)
+            for seed in range(10)
+        ]
+        exact = [enumerate_model(model, 0.4) for model in models]
+        for name in names:
+            pairs = zip((cvmtc.solve(model, 0.4, cluster=name) for model in models), exact, strict=True)
+            errors = np.mean([(abs(s.log_z - e[0]), abs(s.magnetizations - e[1]).max()) for s, e in pairs], axis=0)
+            row(f"{lattice} {'x'.join(map(str, size))}", name, *(f"{error:.0e}" for error in errors))
+
+
+def samples():
+    header("command", "seconds")
+    for couplings in ("ferro", "diluted:0.8", "pm:0.05", "pm"):
+        measure(["-m", "cvmtc", *f"generate --dim 2 --size 128 --couplings {couplings} -o model.txt".split()])
+        row(f"`critical --model`, 128x128, {couplings}", f"{command('critical --model model.txt')[0]:.1f}")
+    words = "ensemble --lattice square --size 32 --couplings diluted:0.8 --samples 200 --seed 1"
+    one, two = (command(f"{words} --jobs {jobs}")[0] for jobs in (1, 2))
+    row(f"`{words}`", f"{one:.1f}")
+    row("the same with `--jobs 2`", f"{two:.1f} ({one / two:.2f} times the throughput)")
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (paper, clusters, large, solve, accuracy, samples)}
+    for name in sys.argv[1:] or sections:
+        sections[name]()
