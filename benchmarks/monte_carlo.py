@@ -1,11 +1,7 @@
 """beta_c of a ferromagnetic lattice file from Wolff updates and Binder crossings.
 
-It is the independent check of `cvmtc extrapolate` on lattices that have no published value:
-
-    python benchmarks/monte_carlo.py configs/layered.toml 0.3287 16x16x8
+It is the independent check of `cvmtc extrapolate` on lattices that have no published value.
 """
-
-import sys
 
 import numba
 import numpy as np
@@ -64,8 +60,3 @@ def crossing(lattice, beta, size, samples=20_000):
 
     blocks = [root(*pair) for pair in zip(*(np.array_split(run, 8) for run in runs), strict=True)]
     return root(*runs), np.std(blocks, ddof=1) / np.sqrt(len(blocks))
-
-
-if __name__ == "__main__":
-    value, error = crossing(sys.argv[1], float(sys.argv[2]), [int(n) for n in sys.argv[3].split("x")])
-    print(f"beta_c = {value:.6f} +- {error:.1g}")

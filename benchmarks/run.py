@@ -1,6 +1,6 @@
-"""Speed and memory, each beside a peer or a baseline. Prints the Markdown tables of docs/performance.md.
+"""Speed and memory, each beside a peer or a baseline. Prints the Markdown tables of the docs.
 
-    python benchmarks/run.py [paper clusters large solve accuracy samples]
+    python benchmarks/run.py [paper clusters large solve accuracy samples extrapolation]
 
 Commands are timed as whole processes, with a warm compile cache; the short ones take the best of several runs.
 """
@@ -16,8 +16,11 @@ from dataclasses import replace
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
+import exact
 import numpy as np
+from monte_carlo import crossing
 
 import cvmtc
 from cvmtc.models.edge_list import format_edge_list
@@ -26,19 +29,23 @@ from cvmtc.numeric.finite.solver import Solver
 from cvmtc.regions.finite import finite_regions
 
 FOLDER = tempfile.TemporaryDirectory()
+# A small process of its own starts each command, since a child's peak memory counts that of its parent.
+STOPWATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], stderr=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024, file=sys.stderr)
+"""
 
 
 def measure(arguments, repeats=1):
     """The seconds, the peak megabytes and the output of a Python process."""
     runs = []
     for _ in range(repeats):
-        start = time.perf_counter()
-        with subprocess.Popen(
-            [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, cwd=FOLDER.name
-        ) as process:
-            output = process.stdout.read()
-            usage = os.wait4(process.pid, 0)[2]
-        runs.append((time.perf_counter() - start, usage.ru_maxrss / 1024, output))
+        done = subprocess.run(
+            [sys.executable, "-c", STOPWATCH, *arguments], capture_output=True, text=True, cwd=FOLDER.name, check=True
+        )
+        runs.append((*map(float, done.stderr.split()), done.stdout))
     return min(runs)
 
 
@@ -162,9 +169,6 @@ def solve():
 
 
 def accuracy():
-    sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-    from exact import enumerate_model
-
     header("sample", "cluster", "error of ln Z", "largest error of m")
     for lattice, size, names in (
         ("square", (4, 5), ("pair", "plaquette", "3x3")),
@@ -176,16 +180,48 @@ def accuracy():
             cvmtc.generate(lattice, size=size, couplings="gaussian", field_std=0.3, periodic=False, seed=seed)
             for seed in range(10)
         ]
-        exact = [enumerate_model(model, 0.4) for model in models]
+        truths = [exact.enumerate_model(model, 0.4) for model in models]
         for name in names:
-            pairs = zip((cvmtc.solve(model, 0.4, cluster=name) for model in models), exact, strict=True)
+            pairs = zip((cvmtc.solve(model, 0.4, cluster=name) for model in models), truths, strict=True)
             errors = np.mean([(abs(s.log_z - e[0]), abs(s.magnetizations - e[1]).max()) for s, e in pairs], axis=0)
             row(f"{lattice} {'x'.join(map(str, size))}", name, *(f"{error:.0e}" for error in errors))
 
 
+def extrapolation():
+    """Lattices that played no part in choosing the approximants or the error bar."""
+    axes = np.eye(3, dtype=int).tolist()
+    plane = [[1, 0, 0], [0.5, exact.ROOT3 / 2, 0], [0, 0, 1]]
+    stacked = exact.lattice_text(plane, [(0, 0, n, 1) for n in (*axes, (1, -1, 0))])
+    second = f"vectors = {axes}\n[[bonds]]\nshell = 1\nJ = 1\n[[bonds]]\nshell = 2\nJ = 0.5\n"
+    layered = (Path(__file__).parent.parent / "configs" / "layered.toml").read_text()
+    header("lattice", "true beta_c", "extrapolated", "error / uncertainty")
+    for name, (text, truth) in {
+        "triangular, J = 1, 0.85, 0.13": exact.triangular(1, 0.85, 0.13),
+        "triangular, J = 1, 0.6, -0.4": exact.triangular(1, 0.6, -0.4),
+        "square, J = 1, 0.01": exact.triangular(1, 0.01, 0),
+        "square, J = 1, 0.001": exact.triangular(1, 0.001, 0),
+        "honeycomb, J = 1, 1, 0.05": exact.honeycomb(1, 1, 0.05),
+        "honeycomb, J = 1, 0.1, 0.1": exact.honeycomb(1, 0.1, 0.1),
+        "Union Jack, diagonals 3": exact.union_jack(3),
+        "`configs/layered.toml`": (layered, (16, 16, 8)),
+        "stacked triangular": (stacked, (12, 12, 12)),
+        "cubic, J2 = 0.5": (second, (12, 12, 12)),
+    }.items():
+        path = Path(FOLDER.name, "lattice.toml")
+        path.write_text(text)
+        result = cvmtc.extrapolate(path, strict=False)
+        true, error = crossing(path, result.beta_c, truth, 10_000) if isinstance(truth, tuple) else (truth, 0)
+        known = f"{true:.5f}" + (f" ± {error:.5f} (Monte Carlo)" if error else "")
+        if result.status == "ok":
+            ratio = (result.beta_c - true) / result.uncertainty
+            row(name, known, f"{result.beta_c:.5f} ± {result.uncertainty:.5f}", f"{ratio:+.1f}")
+        else:
+            row(name, known, f"declines: `{result.status}`", "")
+
+
 def samples():
     header("command", "seconds")
-    for couplings in ("ferro", "diluted:0.8", "pm:0.05", "pm"):
+    for couplings in ("ferro", "diluted:0.8", "pm", "gaussian"):
         measure(["-m", "cvmtc", *f"generate --dim 2 --size 128 --couplings {couplings} -o model.txt".split()])
         row(f"`critical --model`, 128x128, {couplings}", f"{command('critical --model model.txt')[0]:.1f}")
     words = "ensemble --lattice square --size 32 --couplings diluted:0.8 --samples 200 --seed 1"
@@ -195,6 +231,8 @@ def samples():
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (paper, clusters, large, solve, accuracy, samples)}
+    sections = {
+        section.__name__: section for section in (paper, clusters, large, solve, accuracy, samples, extrapolation)
+    }
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -59,7 +59,7 @@ def whole(name: str, value: object, low: int, high: int) -> int:
 
 def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Check that a value is a finite number from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, int | float | numbers.Real) or not -1e308 < value < 1e308:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e308:  # type: ignore[operator]
         raise InputError(f"{name} must be a finite number, not {shorten(value)}")
     if not low <= float(value) <= high:
         kind = "positive, " if low > 0 else ""

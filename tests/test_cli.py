@@ -14,15 +14,15 @@ from cvmtc.cli import cli as group
 from cvmtc.cli import lists
 
 CONTRACT = {
-    "critical --dim 3": "lattice,dim,cluster,beta_c,t_c,bethe_beta_c,reference_beta_c,relative_error,transition,wavevector,status",  # noqa: E501
+    "critical --dim 3": "lattice,dim,cluster,beta_c,t_c,bethe_beta_c,reference_beta_c,relative_error,transition,wavevector,status",
     "table --dims 1-3": "dim,reference,plaquette,loop_corrected,bethe",
     "series --order 6": "order,coefficient,bethe,exact",
     "derive --dim 2": "step,expression",
     "lattices": "lattice,dim,cluster,sites",
     "regions --dim 3": "size,counting_number,per_site,ancestors,fields,parent_to_child_fields,gauge_free",
-    "sweep --dim 2 --temperatures 2 --messages": "temperature,field,phase,free_energy,energy,entropy,magnetization,order_parameter,specific_heat,susceptibility,status,U,u_P,u_L",  # noqa: E501
+    "sweep --dim 2 --temperatures 2 --messages": "temperature,field,phase,free_energy,energy,entropy,magnetization,order_parameter,specific_heat,susceptibility,status,U,u_P,u_L",
     "extrapolate --dim 2 --order 8": "lattice,beta_c,uncertainty,t_c,method,status",
-    "solve sample.txt --beta 1": "beta,spins,cluster,log_z,free_energy,energy,entropy,magnetization,sweeps,residual,solver,status",  # noqa: E501
+    "solve sample.txt --beta 1": "beta,spins,cluster,log_z,free_energy,energy,entropy,magnetization,sweeps,residual,solver,status",
     "ensemble --dim 2 --size 5 --couplings ferro --samples 1": "sample,seed,beta_c,t_c,status",
 }
 

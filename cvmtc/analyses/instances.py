@@ -59,9 +59,25 @@ def regions_of(model: Model, cluster: str | None, regions: RegionsSpec | None) -
     return finite_regions(model, cluster, None if regions is None else read_clusters(regions, model))
 
 
-def solve(model: Any, beta: float | None = None, **options: Any) -> Solution:
-    """Solve a finite model at one beta, which defaults to 1 for UAI and `.fg` files. The options are `solve_many`'s."""
-    return solve_many(model, None if beta is None else [beta], **options)[0]
+def solve(
+    model: Any,
+    beta: float | None = None,
+    *,
+    fields: Any = None,
+    cluster: str | None = None,
+    regions: RegionsSpec | None = None,
+    solver: str | None = None,
+    tolerance: float = TOLERANCE,
+    max_sweeps: int = MAX_SWEEPS,
+    threads: int | None = None,
+    strict: bool = True,
+) -> Solution:
+    """Solve a finite model at one beta, which defaults to 1 for UAI and `.fg` files. See `solve_many` for the rest."""
+    (solution,) = solve_many(
+        model, None if beta is None else [beta], fields=fields, cluster=cluster, regions=regions, solver=solver,
+        tolerance=tolerance, max_sweeps=max_sweeps, threads=threads, strict=strict,
+    )  # fmt: skip
+    return solution
 
 
 def solve_many(

@@ -61,10 +61,7 @@ def first_instability_of(regions: FiniteRegions) -> CriticalPoint:
         ratio = float(1 / (found.amplitudes**4).sum() / regions.model.spins)
         point = replace(point, transition="continuous", participation_ratio=ratio, mode=found.amplitudes)
         if ratio < LOCALISED:
-            notes.append(
-                f"the mode is localised, on about {ratio * regions.model.spins:.0f} of {regions.model.spins} sites: "
-                "it marks no bulk transition"
-            )
+            notes.append(f"the mode is localised on under {LOCALISED:.0%} of the sites: it marks no bulk transition")
         if found.accuracy > 1e-8:
             notes.append(f"rigid bonds limit the relative accuracy of beta_c to about {found.accuracy:.0e}")
     return replace(point, note="; ".join(notes) or None)

@@ -11,6 +11,7 @@ recursion ends.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from cvmtc import progress
 from cvmtc.arrays import Array
 from cvmtc.errors import InputError
 from cvmtc.lattices.lattice import Lattice
-from cvmtc.numeric.jit import recursive_kernel
+from cvmtc.numeric.jit import interruptibly, recursive_kernel
 
 BUDGET = 400_000_000
 """Steps of the recursion, which decide how many orders are reached."""
@@ -164,7 +165,7 @@ def susceptibility_series(
         for root, share in roots.items():
             if (box := _box(lattice, order, girth, wave * wave[root].conjugate(), k)) is None:
                 return series
-            cost += _correlate(box, box.centre + root, -1, order, 0)
+            cost += interruptibly(partial(_correlate, box, box.centre + root, -1, order, 0))
             total += share * box.work[0, _SUM]
         series = total / total[0]
         costs.append(cost)

@@ -1,12 +1,15 @@
-"""Decorators for numba that keep a function's type."""
+"""Helpers for numba: decorators that keep a function's type, and a way to stop a long kernel."""
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any, TypeVar, cast
 
 import numba
 
+T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -26,3 +29,17 @@ def recursive_kernel(function: F) -> F:
 def inline(function: F) -> F:
     """A helper of kernels."""
     return cast(F, numba.njit(function, forceinline=True, error_model="numpy"))
+
+
+def interruptibly(call: Callable[[], T]) -> T:
+    """Compiled code does not see Ctrl-C, so it runs on a thread that the interpreter need not wait for."""
+    future: Future[T] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return future.result()

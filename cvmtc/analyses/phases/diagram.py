@@ -78,11 +78,10 @@ class Diagram:
             assert self.system.unfrustrated is not None
             cells = len(self.system.unfrustrated.cell)
             return f"the {'primitive' if cells == 1 else 'doubled'} cell, whose order satisfies every bond"
+        cells = automatic_cells(self.system.lattice)
+        automatic = f"all of up to {cells} cells" if cells > 1 else "the primitive cell"
         given = f"{self.supercell}, " if self.supercell else ""
-        return (
-            f"{given}all of up to {automatic_cells(self.system.lattice)} cells, "
-            f"and those of unstable waves up to {MAX_WAVE_SITES} sites"
-        )
+        return f"{given}{automatic}, and those of unstable waves up to {MAX_WAVE_SITES} sites"
 
     @cached_property
     def _seeds(self) -> dict[Pattern, float]:

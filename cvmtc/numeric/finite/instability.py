@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -49,23 +52,37 @@ class _Point:
 
 
 class _Paramagnet:
+    """Solutions along the branch, each started from the two nearest of the last few."""
+
     def __init__(self, network: Network) -> None:
         self.network, self.hessian = network, Hessian(network)
+        self.recent: deque[_Point] = deque(maxlen=4)
 
-    def at(self, beta: float, near: _Point | None) -> _Point:
-        network = self.network
+    def _predict(self, beta: float) -> Beliefs:
+        """Any affine mix of solutions keeps sum_r c_r theta_r = beta J."""
+        points = sorted(self.recent, key=lambda point: abs(point.beta - beta))
+        if len(points) < 2:
+            return Beliefs(self.network, beta * self.network.minus_energy, even=True)
+        a, b = points[:2]
+        if abs(beta - a.beta) > 10 * abs(b.beta - a.beta):  # the slope would be mostly rounding error
+            return Beliefs(self.network, a.logs * (beta / a.beta), even=True)
+        return Beliefs(self.network, a.logs + (beta - a.beta) / (b.beta - a.beta) * (b.logs - a.logs), even=True)
+
+    def at(self, beta: float) -> _Point:
         progress.report(f"testing the paramagnet: T = {1 / max(beta, 1e-300):.9g}")
+        exact = bool(self.recent) and abs(self.recent[-1].mode.eigenvalue) < 1e-4
+        point = self._solve(beta, partial(self._predict, beta), 1e-12 if exact else 1e-6)
+        if not exact and abs(point.mode.eigenvalue) < 1e-4:  # only here do the digits of the eigenvalue matter
+            return self._solve(beta, lambda: Beliefs(self.network, point.logs.copy(), even=True), 1e-12)
+        return point
 
-        def start() -> Beliefs:
-            logs = beta * network.minus_energy if near is None or not near.beta else near.logs * (beta / near.beta)
-            return Beliefs(network, logs, even=True)
-
+    def _solve(self, beta: float, start: Callable[[], Beliefs], tolerance: float) -> _Point:
         with progress.silence():
-            outcome = converge(start, 1e-12, 5000, SOLVERS)
+            outcome = converge(start, tolerance, 5000, SOLVERS)
         if outcome.status != "ok":
             raise NoAnswerError(outcome.status, f"the paramagnetic solution was lost at beta = {beta:.5g}")
-        moments = outcome.beliefs.summary()[1]
-        return _Point(beta, outcome.beliefs.logs(), moments, self.hessian.softest(moments, near.mode if near else None))
+        moments, guess = outcome.beliefs.summary()[1], self.recent[-1].mode if self.recent else None
+        return _Point(beta, outcome.beliefs.logs(), moments, self.hessian.softest(moments, guess))
 
 
 def first_instability(network: Network) -> Instability:
@@ -74,14 +91,15 @@ def first_instability(network: Network) -> Instability:
     if not terms or network.regions.is_convex:
         return Instability(math.inf)
     spins = network.regions.model.spins
-    local_field = np.max(sum(np.bincount(s.ravel(), np.repeat(J, s.shape[1]), spins) for s, J in terms))
+    local_field = float(np.max(sum(np.bincount(s.ravel(), np.repeat(J, s.shape[1]), spins) for s, J in terms)))
     weakest = min(J[J > 0].min() for _, J in terms)
     paramagnet = _Paramagnet(network)
-    last = stable = paramagnet.at(0.0, None)
+    last = stable = paramagnet.at(0.0)
+    paramagnet.recent.append(last)
     step, failures = 0.5 / local_field, 0
     while last.beta * weakest < 2 * _SATURATED:
         try:
-            point = paramagnet.at(last.beta + step, last)
+            point = paramagnet.at(last.beta + step)
         except NoAnswerError:
             if (failures := failures + 1) > 3:
                 raise
@@ -96,6 +114,7 @@ def first_instability(network: Network) -> Instability:
                 break
             step /= 3
             continue
+        paramagnet.recent.append(point)
         if point.mode.eigenvalue < -100 * point.noise:
             return _locate(paramagnet, stable, point)
         before, now = (last.beta, last.mode.eigenvalue), (point.beta, point.mode.eigenvalue)
@@ -112,17 +131,15 @@ def first_instability(network: Network) -> Instability:
 
 def _locate(paramagnet: _Paramagnet, stable: _Point, unstable: _Point) -> Instability:
     values = {point.beta: point.mode.eigenvalue for point in (stable, unstable)}
-    latest = unstable
 
     def eigenvalue(beta: float) -> float:
-        nonlocal latest
         if beta not in values:
-            latest = paramagnet.at(beta, latest)
-            values[beta] = latest.mode.eigenvalue
+            paramagnet.recent.append(point := paramagnet.at(beta))
+            values[beta] = point.mode.eigenvalue
         return values[beta]
 
     beta = brentq(eigenvalue, stable.beta, unstable.beta, xtol=1e-11 * unstable.beta)
-    latest = latest if abs(latest.beta - beta) < 1e-9 * beta else paramagnet.at(beta, latest)
+    latest = min(paramagnet.recent, key=lambda point: abs(point.beta - beta))
     slope = (stable.mode.eigenvalue - unstable.mode.eigenvalue) / (unstable.beta - stable.beta)
     amplitudes = paramagnet.hessian.site_amplitudes(latest.moments, latest.mode)
     return Instability(beta, amplitudes, accuracy=10 * latest.noise / (slope * beta))

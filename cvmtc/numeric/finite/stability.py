@@ -7,7 +7,9 @@ is sparse and symmetric, so Lanczos finds its lowest eigenvalue.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -106,21 +108,28 @@ def _lowest(matrix: sparse.csr_array, start: Array, stiffness: float) -> tuple[f
     if len(start) <= 200:
         values, vectors = np.linalg.eigh(matrix.toarray())
         return float(values[0]), vectors[:, 0]
+    rows, columns = matrix.nonzero()
+    is_thin = len(start) * float(abs(rows - columns).max()) ** 2 < 2e10  # cheap to factorise, as in two dimensions
     identity = sparse.eye_array(len(start))
-    try:
-        if stiffness < 100:  # ARPACK's tolerance is relative, so the eigenvalue is moved away from zero
-            values, vectors = eigsh(matrix + identity, 1, which="SA", v0=start, ncv=30, tol=1e-9, maxiter=500)
-            return float(values[0] - 1), vectors[:, 0]
-    except ArpackNoConvergence:
-        pass
+    first_shift = 1e-6
+    if stiffness < 100:
+        with suppress(ArpackNoConvergence):  # ARPACK's tolerance is relative, so the eigenvalue is moved away from zero
+            lanczos = partial(eigsh, matrix + identity, 1, which="SA", maxiter=500)
+            values, vectors = lanczos(v0=start, tol=1e-4)
+            if abs(values[0] - 1) < 2e-3:  # only here do its digits matter
+                start, first_shift = vectors[:, 0], max(1 - values[0], 0) + 2e-4
+                if not is_thin:
+                    values, vectors = lanczos(v0=start, tol=1e-9)
+            if abs(values[0] - 1) >= 2e-3 or not is_thin:
+                return float(values[0] - 1), vectors[:, 0]
     # Strong bonds spread the spectrum and slow Lanczos down. Invert at a shift that the pivots prove to be below it.
-    for shift in 1e-6 * 10.0 ** np.arange(20):
+    for shift in first_shift * 10.0 ** np.arange(20):
         options = {"diag_pivot_thresh": 0, "permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
         factors = splu(sparse.csc_array(matrix + shift * identity), **options)
         if (factors.U.diagonal() > 0).all():
             try:
                 inverse = LinearOperator(matrix.shape, factors.solve, dtype=float)
-                values, vectors = eigsh(inverse, 1, v0=start, ncv=40, tol=1e-7, maxiter=200)
+                values, vectors = eigsh(inverse, 1, v0=start, ncv=16, tol=1e-7, maxiter=200)
             except ArpackNoConvergence:
                 break
             return float(1 / values[0] - shift), vectors[:, 0]
