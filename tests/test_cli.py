@@ -108,6 +108,7 @@ def test_lists_of_reals():
         "ensemble --dim 2 --size 4 --couplings pm --samples 0", "ensemble --dim 2 --size 4 --couplings pm --samples 1 --resume",
         "ensemble --dim 2 --size 4 --couplings pm --samples 1 --csv -o sample.txt --resume",
         "ensemble --dim 2 --size 4 --couplings pm --samples 1 --jobs 0", "nonsense",
+        "ensemble --dim 2 --size 4 --couplings pm --samples 1 --scheduler nonsense",
     ],
 )  # fmt: skip
 def test_bad_input_gets_one_message_and_loses_nothing(cli, write, command):

@@ -31,7 +31,7 @@ def derive(dim: int | None = None) -> list[DerivationStep]:
         DerivationStep(
             step=name,
             expression=f"{left} = {right}".replace("\n", ""),
-            latex=f"{sp.latex(left)} = {sp.latex(right, ln_notation=True, inv_trig_style='full')}",
+            latex=f"{sp.latex(left)} = {sp.latex(right, ln_notation=True)}".replace("operatorname", "mathrm"),
             equation=sp.Eq(left, right, evaluate=False),
         )
         for name, left, right in steps(dim)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import operator
 import os
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -74,6 +75,8 @@ def _processes(jobs: int) -> Iterator[Executor]:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
+    if not (match := re.fullmatch(r"((tcp|tls|wss?)://)?[^/\s]+:([0-9]{1,5})", address)) or int(match[3]) > 65535:
+        raise InputError(f"{shorten(address)} is not the address of a scheduler; write tcp://HOST:PORT")
     try:
         from distributed import Client, KilledWorker
     except ImportError:

@@ -71,7 +71,7 @@ class Disordered:
                     raise NoAnswerError(
                         "breakdown",
                         f"the paramagnetic solution folds back at beta = {beta:.5g}, before any instability; "
-                        "try another cluster",
+                        "try another cluster, such as pair",
                     )
                 raise NoAnswerError("not-converged", f"the paramagnet could not be followed past beta = {beta:.5g}")
             step = cooling_step((last.beta, last.margin), (beta, mode.margin), self.system.local_field, 100 * MARGINAL)
