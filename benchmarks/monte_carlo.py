@@ -56,7 +56,7 @@ def crossing(lattice, beta, size, samples=20_000):
         return np.average(run[:, 1] ** 4, weights=weights) / np.average(run[:, 1] ** 2, weights=weights) ** 2
 
     def root(small, large):
-        return brentq(lambda b: binder(small, b) - binder(large, b), 0.98 * beta, 1.02 * beta)
+        return brentq(lambda b: binder(small, b) - binder(large, b), 0.995 * beta, 1.005 * beta)
 
     blocks = [root(*pair) for pair in zip(*(np.array_split(run, 8) for run in runs), strict=True)]
     return root(*runs), np.std(blocks, ddof=1) / np.sqrt(len(blocks))

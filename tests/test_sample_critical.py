@@ -70,6 +70,11 @@ def test_a_localised_mode_is_called_so(cli, write):
     assert max(lines[1:], key=lambda line: float(line[1]))[0] in ("s17", "s18", "s33", "s34")
 
 
+def test_a_glass_that_never_goes_unstable_says_how_far_that_was_checked():
+    point = cvmtc.critical_sample(cvmtc.generate("square", size=10, couplings="pm"))
+    assert (point.status, "down to T = 0." in point.note) == ("no-transition", True)
+
+
 @pytest.mark.slow
 def test_a_fold_is_no_transition_point():
     assert cvmtc.critical_sample(cvmtc.generate("diamond", size=4), strict=False).beta_c is None

@@ -112,6 +112,9 @@ def reporting(command: Callable[..., Report]) -> Command:
         with progress_bar():
             report = command(**{key: value for key, value in options.items() if key not in ("format", "csv", "output")})
         write(report, to)
+        suffix = Path(to.path or "").suffix.lower()[1:]
+        if suffix in ("csv", "json") and not (options["format"] or options["csv"]):
+            click.echo(f"note: the file holds a table for people; add --format {suffix} for {suffix.upper()}", err=True)
         return 3 if write_notes(report) else 0
 
     return run

@@ -92,11 +92,12 @@ def first_instability(network: Network) -> Instability:
         return Instability(math.inf)
     spins = network.regions.model.spins
     local_field = float(np.max(sum(np.bincount(s.ravel(), np.repeat(J, s.shape[1]), spins) for s, J in terms)))
-    weakest = min(J[J > 0].min() for _, J in terms)
+    strengths = np.concatenate([J[J > 0] for _, J in terms])
+    weakest = strengths.min()
     paramagnet = _Paramagnet(network)
     last = stable = paramagnet.at(0.0)
     paramagnet.recent.append(last)
-    step, failures = 0.5 / local_field, 0
+    step, failures, lowest = 0.5 / local_field, 0, math.inf
     while last.beta * weakest < 2 * _SATURATED:
         try:
             point = paramagnet.at(last.beta + step)
@@ -110,7 +111,7 @@ def first_instability(network: Network) -> Instability:
                 raise NoAnswerError("breakdown", f"the paramagnetic solution ends near beta = {last.beta:.3g}")
             continue
         if point.mode.stiffness > _STIFFEST:
-            if step < 0.02 * last.beta:
+            if step < 0.02 * last.beta or last.mode.stiffness > _STIFFEST / 10:
                 break
             step /= 3
             continue
@@ -118,9 +119,11 @@ def first_instability(network: Network) -> Instability:
         if point.mode.eigenvalue < -100 * point.noise:
             return _locate(paramagnet, stable, point)
         before, now = (last.beta, last.mode.eigenvalue), (point.beta, point.mode.eigenvalue)
-        step, last = cooling_step(before, now, local_field, 1e-3), point
+        step = min(cooling_step(before, now, local_field, max(1e-6, 100 * point.noise)), 1.2 * step + 0.01 * point.beta)
+        last, lowest = point, min(lowest, point.mode.eigenvalue)
         stable = point if point.mode.eigenvalue > 100 * point.noise else stable
-    if last.beta * weakest < _SATURATED:
+    receding = last.mode.eigenvalue > max(2 * lowest, 1e-3) and last.beta * float(np.median(strengths)) > _SATURATED / 2
+    if last.beta * weakest < _SATURATED and not receding:
         raise NoAnswerError(
             "not-converged",
             f"the paramagnet is stable down to T = {1 / last.beta:.4g}; below that, the strongest bonds are too "
