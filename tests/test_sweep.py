@@ -68,6 +68,13 @@ def test_classical_exponents_next_to_the_critical_point(lattice):
     assert (nearer.phase, above.phase, above.magnetization) == ("ferromagnetic", "paramagnetic", 0)
 
 
+@pytest.mark.parametrize("cluster", ["plaquette", "2x3", "3x3", "2x5"])
+def test_at_the_critical_point_the_susceptibility_is_huge_or_withheld(cluster):
+    t_c = cvmtc.critical("square", cluster=cluster).t_c
+    (point,) = cvmtc.sweep("square", cluster=cluster, temperatures=t_c, strict=False)
+    assert point.status == "not-converged" or point.susceptibility > 1e12
+
+
 @pytest.mark.parametrize(("lattice", "z"), [("cubic", 6), ("fcc", 12)])
 def test_cold_states_are_ordered_not_mixtures(lattice, z):
     """A mixture of up and down would have a spurious entropy of ln 2; the true state has single flipped spins."""

@@ -13,7 +13,7 @@ import numpy as np
 from cvmtc import progress
 from cvmtc.analyses.critical import MAX_FIELD, SupercellSpec
 from cvmtc.analyses.phases.diagram import Diagram
-from cvmtc.analyses.phases.labels import Order, order_of
+from cvmtc.analyses.phases.labels import order_of
 from cvmtc.analyses.phases.ordered import Phase
 from cvmtc.analyses.phases.search import LatticeSearch
 from cvmtc.arrays import Array
@@ -23,8 +23,6 @@ from cvmtc.lattices.catalog import hypercubic_name
 from cvmtc.lattices.waves import diagonal_wavevector
 from cvmtc.numeric.periodic import precise
 from cvmtc.numeric.periodic.arithmetic import Number
-from cvmtc.numeric.periodic.equations import State
-from cvmtc.numeric.periodic.observables import Observables
 from cvmtc.numeric.periodic.system import System
 
 MAX_POINTS = 100_000
@@ -106,10 +104,9 @@ def sweep(
             try:
                 with progress.silence():
                     phase = diagram.equilibrium(1 / T)
-                    order = order_of(system, phase, abs(field))
-                    if field and order.phase == "paramagnetic" and curie_beta() < math.inf:
-                        order = _magnetized(system, phase, below_curie=curie_beta() < 1 / T)
-                point = _measure(replace(point, note=diagram.caveat(phase)), system, phase.state, order)
+                    point = _measure(replace(point, note=diagram.caveat(phase)), system, phase)
+                    if field and point.phase == "paramagnetic" and curie_beta() < math.inf:
+                        point = _magnetized(point, system, below_curie=curie_beta() < 1 / T)
                 point = _with_messages(point, system, phase) if messages else point
             except NoAnswerError as error:
                 point = replace(point, status=error.status, note=error.reason)
@@ -117,25 +114,26 @@ def sweep(
     return points
 
 
-def _magnetized(system: System, phase: Phase, below_curie: bool) -> Order:
+def _magnetized(point: SweepPoint, system: System, below_curie: bool) -> SweepPoint:
     """A ferromagnet in a field has no sharp phases: it is named for the side of its zero-field transition."""
-    size = abs(float(phase.observables.magnetizations.mean()))
-    if below_curie:
-        return Order("ferromagnetic", diagonal_wavevector(0.0, system.dim), size)
-    return Order("paramagnetic", None, size)
+    point = replace(point, order_parameter=abs(point.magnetization or 0.0))
+    return (
+        replace(point, phase="ferromagnetic", wavevector=diagonal_wavevector(0.0, system.dim)) if below_curie else point
+    )
 
 
-def _measure(point: SweepPoint, system: System, state: State, order: Order) -> SweepPoint:
-    beta, field, equations = 1 / point.temperature, abs(point.field), state.equations
-    observables, minus_energy = Observables(state), equations.drive(1, field)
+def _measure(point: SweepPoint, system: System, phase: Phase) -> SweepPoint:
+    beta, field, equations = 1 / point.temperature, abs(point.field), phase.state.equations
+    observables, minus_energy = phase.observables, equations.drive(1, field)
     (heat, first), (response, second) = observables.variance(minus_energy), observables.variance(equations.spins)
-    is_small = equations.size <= precise.MAX_SLOTS
-    if max(first, second) > (_ILL_CONDITIONED if is_small else _SINGULAR):  # a cold chain, or a hair from T_c
-        if not is_small:
+    if equations.size > precise.MAX_SLOTS:
+        if max(first, second) > _SINGULAR or not -1e-9 < response < _ILL_CONDITIONED:
             raise NoAnswerError("not-converged", "the linearised equations are too nearly singular for the responses")
-        sharper = system.with_bits(min(200 + int(12 * float(abs(state.theta).max())), 20_000))
+    elif max(first, second) > _ILL_CONDITIONED:  # a cold chain, or a hair from T_c
+        sharper = system.with_bits(min(200 + int(12 * float(abs(phase.state.theta).max())), 20_000))
         with sharper.arithmetic.active():
-            return _measure(point, sharper, precise.sharpen(sharper, state, beta, field), order)
+            return _measure(point, sharper, Phase(precise.sharpen(sharper, phase.state, beta, field)))
+    order = order_of(system, phase, field)
     magnetization = float(observables.magnetizations.mean())
     sign = math.copysign(1, point.field or magnetization)
     return replace(
@@ -148,7 +146,7 @@ def _measure(point: SweepPoint, system: System, state: State, order: Order) -> S
         entropy=observables.entropy,
         magnetization=sign * magnetization if field or abs(magnetization) > 1e-11 else 0.0,
         specific_heat=0.0 if -1e-9 < heat * beta**2 < 0 else float(heat * beta**2),
-        susceptibility=float(response * beta),
+        susceptibility=math.inf if response < -1e9 else float(response * beta),  # at T_c to the last digit
         note="the entropy is negative: this cluster is too small here" if observables.entropy < -1e-9 else point.note,
     )
 

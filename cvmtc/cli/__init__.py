@@ -5,6 +5,7 @@ Nothing here imports numpy or the like until a command runs, so `--help` is inst
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -67,7 +68,10 @@ def run(arguments: list[str]) -> int:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads only slow them down
+    gc.set_threshold(200_000)  # at the default, collecting takes a fifth of the time that imports do
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=sys.stdout.encoding if sys.stdout.isatty() else "utf-8", errors="replace")
     warnings.formatwarning = lambda message, *_, **__: f"note: {printable(str(message))}\n"
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # and there is no need to collect on the way out
+    sys.exit(status)

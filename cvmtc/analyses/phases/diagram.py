@@ -72,6 +72,11 @@ class Diagram:
         return bool(self.field) and self.system.lattice.is_ferromagnet
 
     @property
+    def _may_jump(self) -> bool:
+        """Without frustration or a field, the transition is continuous."""
+        return self.searches or bool(self.field)
+
+    @property
     def searched(self) -> str:
         """Which supercells are searched, in words."""
         if not self.searches:
@@ -114,7 +119,7 @@ class Diagram:
             return Transition(math.inf, note="there is no transition: a field rounds that of a ferromagnet off")
         branch = self.disordered
         try:
-            if (self.searches or self.field) and (found := self._first_order()):
+            if self._may_jump and (found := self._first_order()):
                 return found
         except NoAnswerError as error:
             return error
@@ -201,13 +206,16 @@ class Diagram:
         disordered = None
         if not self._is_smooth and beta <= self.disordered.beta:
             disordered = Phase(self.disordered.at(beta))
-            if not (self.searches or self.field) or (
-                isinstance(self._outcome, Transition) and beta <= self._outcome.beta
-            ):
+            if not self._may_jump or (isinstance(self._outcome, Transition) and beta <= self._outcome.beta):
                 return disordered
         floor = disordered.observables.log_z if disordered else -math.inf
-        if phase := self.ordered.lowest(self._patterns(beta), beta, floor) or disordered:
+        if phase := self.ordered.lowest(self._patterns(beta), beta, floor):
             return phase
+        if disordered:
+            rivals = self.ordered.physical(self._patterns(beta), beta)
+            if isinstance(self._outcome, NoAnswerError) and any(self._advantage(rival, beta) > 0 for rival in rivals):
+                raise self._outcome  # something lies lower, but its stable form was not found
+            return disordered
         if not self._is_smooth and self.disordered.failure:
             raise self.disordered.failure
         if not self._is_smooth and beta <= self.disordered.beta * (1 + 1e-11):

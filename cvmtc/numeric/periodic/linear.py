@@ -101,9 +101,9 @@ class Krylov:
         for basis, projected in arnoldi(self.operator.matvec, rhs, min(len(rhs), _MAX_KRYLOV)):
             null = np.append(null, -(null @ projected[:-1, -1]) / max(projected[-1, -1], 1e-100))
             if np.linalg.norm(null) * tolerance >= 1:
-                solution = np.linalg.lstsq(projected, np.linalg.norm(rhs) * np.eye(len(null))[0])[0] @ basis
-                self.condition = max(self.condition, float(abs(solution).max() / abs(rhs).max()))
-                return np.asarray(solution)
+                weights, _, _, singular = np.linalg.lstsq(projected, np.linalg.norm(rhs) * np.eye(len(null))[0])
+                self.condition = max(self.condition, float(singular[0] / max(singular[-1], 1e-300)))
+                return np.asarray(weights @ basis)
         raise NoAnswerError("not-converged", "GMRES did not solve the linearised equations")
 
 
