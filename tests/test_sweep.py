@@ -111,11 +111,13 @@ def test_the_kagome_antiferromagnet_has_paulings_entropy():
 @pytest.mark.slow
 def test_a_given_supercell_is_searched():
     automatic, given = (
-        cvmtc.sweep(CONFIGS / "annni.toml", temperatures=3, supercell=cell)[0] for cell in (None, "1x1x10")
+        cvmtc.sweep(CONFIGS / "annni.toml", cluster="pair", temperatures=3, supercell=cell)[0]
+        for cell in (None, "1x1x16")
     )
-    assert "1x1x10" in given.supercells
+    assert "1x1x16" in given.supercells
     assert "incommensurate" in given.note
     assert given.free_energy < automatic.free_energy
+    assert given.wavevector == pytest.approx((0, 0, 2 * math.pi * 3 / 16))
 
 
 @pytest.mark.parametrize(("dim", "T"), [(2, 2.0), (2, 3.0), (3, 4.0), (6, 9.0)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import product
 
 import numpy as np
@@ -59,9 +60,23 @@ def diagonal_wavevector(component: float, dim: int) -> tuple[float, ...]:
     return (component,) * (dim if dim <= MAX_COMPONENTS else 1)
 
 
-def spectrum(cell: Supercell, values: Array) -> tuple[Array, Array]:
-    """The primitive wavevectors that fit a supercell, and the weight of each in a value on its sites."""
+def _fitting(cell: Supercell) -> Array:
+    """The primitive wavevectors that fit a supercell."""
     matrix = np.array(cell.matrix)
     ks = Supercell.spanned_by(matrix.T.tolist()).cells @ np.linalg.inv(matrix).T
+    return np.asarray(np.rint(ks * len(cell)) / len(cell))
+
+
+def fitting_near(group: Group, cells: Iterable[Supercell], k: Array, distance: float) -> list[Array]:
+    """The two wavevectors nearest to k, within a distance, that fit one of these supercells or an image of it."""
+    ks = np.concatenate([(group.rotations @ _fitting(cell).T).transpose(0, 2, 1).reshape(-1, len(k)) for cell in cells])
+    ks = ks[np.unique(np.round(ks, 9) % 1, axis=0, return_index=True)[1]]
+    gaps = abs((ks - k + 0.5) % 1 - 0.5).max(axis=1)
+    return [ks[i] for i in np.argsort(gaps, kind="stable")[:2] if gaps[i] <= distance]
+
+
+def spectrum(cell: Supercell, values: Array) -> tuple[Array, Array]:
+    """The primitive wavevectors that fit a supercell, and the weight of each in a value on its sites."""
+    ks = _fitting(cell)
     amplitudes = np.exp(-2j * np.pi * ks @ cell.cells.T) @ values.reshape(len(cell), -1) / len(cell)
-    return np.rint(ks * len(cell)) / len(cell), (abs(amplitudes) ** 2).mean(axis=1)
+    return ks, (abs(amplitudes) ** 2).mean(axis=1)

@@ -17,6 +17,7 @@ from cvmtc.errors import NoAnswerError
 from cvmtc.lattices.lattice import Lattice
 from cvmtc.lattices.patterns import Pattern, automatic_cells, bond_energy, ground_states
 from cvmtc.lattices.supercell import Supercell, supercells
+from cvmtc.lattices.waves import as_fraction, fitting_near
 from cvmtc.numeric.periodic.stability import Probe, ZoneProbe
 from cvmtc.numeric.periodic.system import System
 from cvmtc.regions.graph import TooLargeError
@@ -34,10 +35,13 @@ class Transition:
     note: str | None = None
 
 
+def _small_cells(lattice: Lattice) -> list[Supercell]:
+    return [cell for size in range(1, automatic_cells(lattice) + 1) for cell in supercells(lattice.dim, size)]
+
+
 @lru_cache(maxsize=8)
 def _ground_states(lattice: Lattice, given: Supercell | None) -> list[Pattern]:
-    cells = [cell for size in range(1, automatic_cells(lattice) + 1) for cell in supercells(lattice.dim, size)]
-    return [*ground_states(lattice, cells), *ground_states(lattice, [given] if given else [])]
+    return [*ground_states(lattice, _small_cells(lattice)), *ground_states(lattice, [given] if given else [])]
 
 
 class Diagram:
@@ -104,9 +108,12 @@ class Diagram:
             for p in patterns
         }
         seeds = {pattern: energy - min(energies.values()) for pattern, energy in energies.items()}
-        if self.searches and (mode := self.disordered.mode):
+        if self.searches and (mode := self.disordered.mode) and mode.k is not None:
+            group, locked = self.system.regions.group, as_fraction(mode.k, automatic_cells(lattice), 1e-6)
+            nearby = [] if locked else fitting_near(group, _small_cells(lattice), mode.k, 0.05)
+            nearby += fitting_near(group, [self.supercell], mode.k, 0.2) if self.supercell else []
             critical = Phase(self.disordered.at(self.disordered.beta))
-            seeds |= dict.fromkeys(self.ordered.descendants(critical, mode), 0.0)
+            seeds |= dict.fromkeys(self.ordered.descendants(critical, mode, nearby), 0.0)
         return seeds
 
     def _patterns(self, beta: float) -> list[Pattern]:

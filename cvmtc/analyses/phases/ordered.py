@@ -100,12 +100,14 @@ class OrderedStates:
         mode = probe and probe.softest(phase.state)
         return mode if mode and mode.margin < -10 * MARGINAL else None
 
-    def descendants(self, phase: Phase, mode: Mode) -> list[Pattern]:
-        """The patterns into which an unstable state may fall."""
+    def descendants(self, phase: Phase, mode: Mode, also: Iterable[Array] = ()) -> list[Pattern]:
+        """The patterns into which an unstable state may fall: at the period closest to the mode's, and at others."""
         probe = self._probe(phase)
         if probe is None or mode.k is None:
             return []
-        return list(wave_patterns(phase, mode.k, probe.amplitudes(phase.state, mode)))
+        amplitudes = probe.amplitudes(phase.state, mode)
+        ks = [_closest_fraction(mode.k, max(1, MAX_WAVE_SITES // len(amplitudes))), *also]
+        return [pattern for k in ks for pattern in _wave_patterns(phase, k, amplitudes)]
 
     def physical(self, patterns: Iterable[Pattern], beta: float) -> list[Phase]:
         """The states grown from these patterns, without spurious mixtures, the lowest free energy first."""
@@ -138,10 +140,18 @@ class OrderedStates:
         return best
 
 
-def wave_patterns(phase: Phase, k: Array, amplitudes: Array) -> Iterator[Pattern]:
-    """The state with a wave added, in a few phases, on the supercell that comes closest to fitting the wave."""
-    longest = max(1, MAX_WAVE_SITES // len(amplitudes))
-    fraction = next(filter(None, (as_fraction(k, longest, miss) for miss in (1e-6, 0.005, 0.02, 0.1, 0.5))))
+def _closest_fraction(k: Array, longest: int) -> Array:
+    """The simplest wavevector that comes close to k with a period of up to `longest` cells."""
+    numerators, denominator = next(
+        filter(None, (as_fraction(k, longest, miss) for miss in (1e-6, 0.005, 0.02, 0.1, 0.5)))
+    )
+    return numerators / denominator
+
+
+def _wave_patterns(phase: Phase, k: Array, amplitudes: Array) -> Iterator[Pattern]:
+    """The state with a commensurate wave added, in a few phases."""
+    fraction = as_fraction(k, MAX_WAVE_SITES, 1e-9)
+    assert fraction is not None
     numerators, denominator = fraction
     cell = phase.cell.commensurate_with(numerators, denominator)
     per_cell = len(amplitudes) // len(phase.cell)

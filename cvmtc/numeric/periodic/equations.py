@@ -29,6 +29,8 @@ Parity = Literal["even", "odd", "all"]
 
 DENSE_SLOTS = 500
 """Up to this many unknowns a matrix is quicker than Krylov steps."""
+MAX_DENSE_SLOTS, _SMALL_BLOCK = 1500, 100
+"""And up to this many, if they belong to many small regions, as on a supercell."""
 _TABLE_ENTRIES = 20_000_000
 
 
@@ -55,6 +57,8 @@ class Equations:
         self.layout, self.arithmetic = layout, arithmetic
         self.blocks = list(layout.blocks.values())
         self.size = len(layout.orbit)
+        if max(len(block.subsets) for block in self.blocks) <= _SMALL_BLOCK:
+            dense_slots = dense_slots and MAX_DENSE_SLOTS
         self.is_dense = not arithmetic.is_double or (self.size <= dense_slots and all(map(_fits_table, self.blocks)))
         self.marginalisers: list[Marginaliser] = [
             Tabulated(block, arithmetic) if self.is_dense else Transformed(block) for block in self.blocks

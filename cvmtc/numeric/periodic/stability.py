@@ -17,7 +17,7 @@ from scipy.optimize import minimize
 from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
 from cvmtc.lattices.waves import as_fraction, zone_grid
-from cvmtc.numeric.periodic.equations import Equations, Parity, State
+from cvmtc.numeric.periodic.equations import MAX_DENSE_SLOTS, Equations, Parity, State
 from cvmtc.numeric.periodic.linear import SINGULAR, Krylov, arnoldi, solver_for
 from cvmtc.numeric.periodic.observables import Observables
 from cvmtc.numeric.periodic.system import System
@@ -25,7 +25,6 @@ from cvmtc.regions.graph import TooLargeError
 
 MARGINAL = 1e-10
 """A margin smaller than this in size is rounding error, and no instability."""
-MAX_BLOCH_SLOTS = 1500
 _FINE_SLOTS = 300
 """A supercell with more fields than this has a small zone and a large matrix: only its special points are tested."""
 _SHIFT = 0.002  # the eigenvalues computed are 1 / (margin + shift), finite at the instability
@@ -123,11 +122,11 @@ class ZoneProbe(Probe):
 
     def __init__(self, system: System, equations: Equations) -> None:
         group = equations.layout.kinds.group
-        target = system.equations(group.translations(), MAX_BLOCH_SLOTS)
+        target = system.equations(group.translations(), MAX_DENSE_SLOTS)
         if not target.is_dense:
             raise TooLargeError(
                 f"the cluster {system.cluster} is too large for a search over wavevectors: it has {target.size:,} "
-                f"fields in a cell, and the limit is {MAX_BLOCH_SLOTS:,}. Choose a smaller cluster"
+                f"fields in a cell, and the limit is {MAX_DENSE_SLOTS:,}. Choose a smaller cluster"
             )
         super().__init__(equations, target)
         self._coarse = len(group.cell) > 1 and target.size > _FINE_SLOTS
