@@ -110,7 +110,10 @@ def _basic_clusters(lattice: Lattice, name: str) -> tuple[str, set[Cluster]]:
     named = dict(lattice.clusters) | {"pair": ()}
     if name.replace("_", "-") not in named:
         if (longest := loop_length(name)) is not None:
-            return f"loops:{longest}", set(map(as_cluster, _loops(lattice, longest)))
+            for length in range(3, longest + 1):  # the short loops may already be too many, and are quick to list
+                if len(cycles := _loops(lattice, length)) > MAX_PATCH:
+                    break
+            return f"loops:{longest}", set(map(as_cluster, cycles))
         if re.fullmatch(r"[0-9]{1,9}( ?[x×] ?[0-9]{1,9})+", name):
             sides = [int(side) for side in re.findall("[0-9]+", name)]
             return "x".join(map(str, sides)), {_block(lattice, name, sides)}
