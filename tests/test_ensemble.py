@@ -116,6 +116,15 @@ def test_a_file_of_format_1_resumes(cli):
     assert resumed == pytest.approx([float(row["t_c"]) for row in cli(SMALL + " --csv").rows], rel=1e-8)
 
 
+@pytest.mark.parametrize("damage", ["", "nan", "oops"])
+def test_a_damaged_number_is_not_resumed(cli, damage):
+    header, first, *rest = (DATA / "ensemble-v1.csv").read_text().splitlines()
+    cells = first.split(",")
+    Path("run.csv").write_text("\n".join([header, "  ", *rest, ",".join([*cells[:2], damage, *cells[3:]]), ""]))
+    result = cli(SMALL + " --csv -o run.csv --resume")
+    assert (result.status, "line 5 is damaged" in result.err) == (2, True)
+
+
 def test_a_dask_cluster_survives_a_killed_worker(cli, serial):
     from distributed import Client
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import csv
 import hashlib
 import io
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -130,7 +131,7 @@ class Store:
         cut_line = None if text.endswith("\n") else text.lstrip().count("\n") + 1
         for cells in reader:
             run = (cells["run"] or "").strip().lower()
-            if not any(cells.values()) or (
+            if not any(str(cell or "").strip() for cell in cells.values()) or (
                 reader.line_num == cut_line and self.run.startswith(run) and run != self.run
             ):
                 continue  # an empty row, or a last line cut short, whose sample is computed again
@@ -161,7 +162,9 @@ class Store:
                 else:
                     values[name] = float(text.replace(",", ".")) if text else None
             known = values["status"] in get_args(Status) and values["couplings"] in self.kinds and values["sample"] >= 0
-            if known and cells["run"].strip().lower() == self.run:
+            numbers = [values[name] for name in (*CRITICAL, *THERMAL) if name in values]
+            complete = values["status"] != "ok" or all(value is not None and math.isfinite(value) for value in numbers)
+            if known and complete and cells["run"].strip().lower() == self.run:
                 return SampleResult(**values, **self.stamp)
         except (KeyError, ValueError, AttributeError):
             pass
