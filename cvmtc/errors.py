@@ -75,6 +75,11 @@ def reals(name: str, values: float | Iterable[float], low: float, high: float) -
     return checked
 
 
+def scales(name: str, values: float | Iterable[float]) -> list[float]:
+    """Check temperatures or their inverses: the range is the same for both."""
+    return reals(name, values, 1e-40, 1e40)
+
+
 class _Answer(Protocol):
     @property
     def status(self) -> Status: ...

@@ -14,7 +14,7 @@ from cvmtc.analyses.ensemble_store import CRITICAL, THERMAL, SampleResult, Store
 from cvmtc.analyses.instances import solve_many
 from cvmtc.analyses.sample_critical import first_instability_of
 from cvmtc.analyses.workers import run_tasks
-from cvmtc.errors import InputError, reals, whole
+from cvmtc.errors import InputError, scales, whole
 from cvmtc.files import FilePath
 from cvmtc.models.samples import MAX_SEED, Disorder, Recipe, recipe
 from cvmtc.regions.finite import LONGEST_DEFAULT_LOOP, check_cluster, finite_regions, loop_name
@@ -87,7 +87,7 @@ def ensemble(
     """
     base = recipe(lattice, dim, size, "ferro", coupling, field_std, periodic)
     kinds = list(dict.fromkeys(map(Disorder.parse, [couplings] if isinstance(couplings, str) else couplings)))
-    Ts = () if temperatures is None else tuple(dict.fromkeys(reals("temperature", temperatures, 1e-40, 1e40)))
+    Ts = () if temperatures is None else tuple(dict.fromkeys(scales("temperature", temperatures)))
     samples, seed = whole("the number of samples", samples, 1, MAX_ROWS), whole("the seed", seed, 0, MAX_SEED)
     if not 0 < len(kinds) * samples * max(len(Ts), 1) <= MAX_ROWS:
         raise InputError(f"an ensemble has from 1 to {MAX_ROWS:,} rows; change the samples, couplings or temperatures")

@@ -12,7 +12,7 @@ import numpy as np
 
 from cvmtc import progress
 from cvmtc.arrays import Array
-from cvmtc.errors import InputError, Status, checked, choice, real, reals, whole
+from cvmtc.errors import InputError, Status, checked, choice, real, scales, whole
 from cvmtc.files import FilePath
 from cvmtc.models.model import Model
 from cvmtc.models.reading import as_model, read_clusters
@@ -107,7 +107,7 @@ def solve_many(
         strict: raise `NoAnswerError` instead of returning a result whose `status` is a failure.
     """
     cluster = cluster and check_cluster(cluster)
-    values = None if betas is None else reals("beta", betas, 1e-40, 1e40)
+    values = None if betas is None else scales("beta", betas)
     tolerance, max_sweeps = real("the tolerance", tolerance, 1e-14, 1e-3), whole("max sweeps", max_sweeps, 1, 10**9)
     threads = None if threads is None else whole("the number of threads", threads, 1, 256)
     model = as_model(model, fields)

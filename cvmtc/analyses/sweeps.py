@@ -17,7 +17,7 @@ from cvmtc.analyses.phases.labels import order_of
 from cvmtc.analyses.phases.ordered import Phase
 from cvmtc.analyses.phases.search import LatticeSearch
 from cvmtc.arrays import Array
-from cvmtc.errors import InputError, NoAnswerError, Status, checked, reals
+from cvmtc.errors import InputError, NoAnswerError, Status, checked, reals, scales
 from cvmtc.files import FilePath
 from cvmtc.lattices.catalog import hypercubic_name
 from cvmtc.lattices.waves import diagonal_wavevector
@@ -72,7 +72,7 @@ def sweep(
     With `messages`, the hypercubic plaquette also gives the paper's U, u_P and u_L. The other arguments are those of
     `critical`.
     """
-    Ts, hs = reals("temperature", temperatures, 1e-40, 1e40), reals("field", fields, -MAX_FIELD, MAX_FIELD)
+    Ts, hs = scales("temperature", temperatures), reals("field", fields, -MAX_FIELD, MAX_FIELD)
     if len(Ts) * len(hs) > MAX_POINTS:
         raise InputError(f"{len(Ts) * len(hs):,} points are past the limit of {MAX_POINTS:,}; use fewer")
     search = LatticeSearch(lattice, dim, cluster, coupling, supercell, beta_max=1 / min(Ts))

@@ -17,6 +17,7 @@ COLUMNS = (
     "wavevector", "status", "phase", "reference_uncertainty", "reference_source", "supercells", "note",
 )  # fmt: skip
 STYLES = {"relative_error": "{:+.2e}".format, "participation_ratio": "{:.3g}".format}
+LOCALISED_FOOTNOTE = "A participation ratio far below 1 means a localised mode, which marks no bulk transition."
 _DETAILS = ("reference_uncertainty", "reference_source", "supercells")
 
 
@@ -85,8 +86,7 @@ def _of_sample(given: dict[str, Any]) -> Report:
         rows = [{"site": site, "amplitude": value} for site, value in zip(model.labels, amplitudes, strict=True)]
         write(Report(("site", "amplitude"), rows), Destination("csv", given["mode"]))
     columns = (*COLUMNS[:11], "participation_ratio", *COLUMNS[11:])
-    footnote = "A participation ratio far below 1 means a localised mode, which marks no bulk transition."
-    return Report(columns, rows_of([point], columns), footnotes=[footnote], details=_DETAILS, styles=STYLES)
+    return Report(columns, rows_of([point], columns), footnotes=[LOCALISED_FOOTNOTE], details=_DETAILS, styles=STYLES)
 
 
 @click.command(epilog=options.examples("extrapolate --lattice cubic", "extrapolate --lattice my.toml --plot why.pdf"))

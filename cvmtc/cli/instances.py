@@ -11,7 +11,7 @@ import click
 import cvmtc
 from cvmtc.cli import options
 from cvmtc.cli.lists import REAL, REALS
-from cvmtc.errors import InputError, reals
+from cvmtc.errors import InputError, scales
 from cvmtc.files import write_atomically
 from cvmtc.output.report import Report, rows_of
 from cvmtc.tabular import to_csv
@@ -59,7 +59,7 @@ def solve(
     """
     if beta and temperatures:
         raise InputError("give either --beta or --temperatures, not both")
-    betas = [1 / T for T in reals("temperature", temperatures, 1e-40, 1e40)] if temperatures else beta
+    betas = [1 / T for T in scales("temperature", temperatures)] if temperatures else beta
     model = cvmtc.read_model(file, **options.model_reader_options(given))
     solutions = cvmtc.solve_many(model, betas, strict=False, **{k: v for k, v in given.items() if v is not None})
     if temperatures:

@@ -9,6 +9,7 @@ import click
 
 import cvmtc
 from cvmtc.cli import options
+from cvmtc.cli.critical import LOCALISED_FOOTNOTE, STYLES
 from cvmtc.cli.lists import DISORDERS, REAL, REALS, SIZE
 from cvmtc.files import is_stream
 from cvmtc.output.report import Report, rows_of
@@ -92,7 +93,7 @@ def ensemble(is_open: bool, summary: bool | None, plot: str | None, **given: Any
     counts = ", ".join(f"{count} {status}" for status, count in Counter(row.status for row in rows).items())
     footnotes = [f"Samples{' and temperatures' * thermal}: {counts}."]
     if not thermal:
-        footnotes.append("A participation ratio far below 1 means a localised mode, which marks no bulk transition.")
+        footnotes.append(LOCALISED_FOOTNOTE)
     if summary:
         quantities = ensemble_store.THERMAL if thermal else ensemble_store.CRITICAL
         means = [name + end for name in quantities for end in ("", "_error")]
@@ -102,5 +103,4 @@ def ensemble(is_open: bool, summary: bool | None, plot: str | None, **given: Any
         return Report(columns, rows_of(summaries, columns), title, footnotes, styles=styles)
     columns = ensemble_store.columns(thermal)
     details = ("lattice", "size", "cluster", "total_rows", "run")
-    styles = {"participation_ratio": "{:.3g}".format}
-    return Report(columns, rows_of(rows, columns), title, footnotes, details, styles=styles)
+    return Report(columns, rows_of(rows, columns), title, footnotes, details, styles=STYLES)

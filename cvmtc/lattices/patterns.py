@@ -27,9 +27,6 @@ class Pattern:
     def of(cls, cell: Supercell, values: Array) -> Pattern:
         return cls(cell, tuple((np.round(values, 7) + 0.0).tolist()))
 
-    def flipped(self) -> Pattern:
-        return Pattern.of(self.cell, -np.array(self.values))
-
     @property
     def magnetization(self) -> float:
         return float(np.mean(self.values))

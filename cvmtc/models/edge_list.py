@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from array import array
 from collections.abc import Hashable, Iterator
@@ -14,7 +13,7 @@ import numpy as np
 from cvmtc.arrays import Array, row_keys
 from cvmtc.errors import InputError, shorten
 from cvmtc.models.model import MAX_SPINS, Model, from_triples
-from cvmtc.models.rows import INTEGER, NUMBER, rows
+from cvmtc.models.rows import INTEGER, NUMBER, rows, to_float
 
 Row = tuple[int, list[str]]
 _VALUE_NAMES = {"weight", "w", "value", "coupling", "bias", "jij", "j_ij", "strength"}
@@ -109,7 +108,7 @@ def _read_body(body: Iterator[Row]) -> tuple[dict[str, int], Array, Array, Array
             value = float(text)
             points = points or "." in text
         except ValueError:
-            value = float(text.lower().replace(",", ".").replace("d", "e")) if NUMBER.fullmatch(text) else math.nan
+            value = to_float(text)
             if "," in text:
                 commas.append((number, text))
         if not abs(value) <= 1e30 or "_" in text:
@@ -136,7 +135,7 @@ def _labels(names: list[str], ends: Array, lines: Array, count: Row | None) -> t
         if INTEGER.fullmatch(name):
             value: float = int(name)
         elif NUMBER.fullmatch(name) and re.search("[.,]", name):
-            value = float(name.lower().replace(",", ".").replace("d", "e"))
+            value = to_float(name)
         else:
             continue
         if value % 1 != 0:

@@ -18,7 +18,7 @@ import numpy as np
 from cvmtc.arrays import Array, bits, walsh
 from cvmtc.errors import InputError, shorten
 from cvmtc.models.model import MAX_SPINS, Model, merge_terms
-from cvmtc.models.rows import NUMBER
+from cvmtc.models.rows import to_float
 
 MAX_SCOPE = 10
 
@@ -48,7 +48,7 @@ class _Tokens:
 
     def weight(self) -> float:
         word = self.word("a weight")
-        value = float(word.lower().replace("d", "e")) if NUMBER.fullmatch(word) and "," not in word else math.nan
+        value = math.nan if "," in word else to_float(word)
         if not 0 <= value < math.inf:
             raise self.error(f"a weight must be a finite number, not negative, such as 0.5; found {shorten(word)}")
         return value

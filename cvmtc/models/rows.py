@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator
 
@@ -11,6 +12,11 @@ from cvmtc.errors import InputError
 
 INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][+-]?[0-9]+)?")
+
+
+def to_float(text: str) -> float:
+    """The value of a `NUMBER`, which may have a decimal comma or Fortran's exponent; NaN for any other text."""
+    return float(text.lower().replace(",", ".").replace("d", "e")) if NUMBER.fullmatch(text) else math.nan
 
 
 def rows(text: str) -> Iterator[tuple[int, list[str]]]:
