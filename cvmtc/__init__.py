@@ -17,12 +17,14 @@ if TYPE_CHECKING:
     from cvmtc.analyses.ensembles import ensemble
     from cvmtc.analyses.extrapolation import Extrapolation, extrapolate
     from cvmtc.analyses.instances import Solution, solve, solve_many
+    from cvmtc.analyses.lattice_tables import ladder_table, lattice_table
     from cvmtc.analyses.listings import LatticeEntry, RegionKind, list_lattices, list_regions
     from cvmtc.analyses.sample_critical import critical_sample
     from cvmtc.analyses.series_terms import SeriesTerm, series
     from cvmtc.analyses.sweeps import SweepPoint, sweep
-    from cvmtc.analyses.tables import TableRow, lattice_table, table
+    from cvmtc.analyses.tables import TableRow, table
     from cvmtc.errors import InputError, NoAnswerError
+    from cvmtc.lattices.lattice import Lattice
     from cvmtc.models.model import Model
     from cvmtc.models.reading import read_model
     from cvmtc.models.samples import generate
@@ -30,10 +32,11 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
-    "CriticalPoint", "DerivationStep", "EnsembleSummary", "Extrapolation", "InputError", "LatticeEntry", "Model",
-    "NoAnswerError", "RegionKind", "SampleResult", "SeriesTerm", "Solution", "SweepPoint", "TableRow", "critical",
-    "critical_line", "critical_sample", "derive", "ensemble", "extrapolate", "generate", "lattice_table",
-    "list_lattices", "list_regions", "read_model", "series", "solve", "solve_many", "summarize", "sweep", "table",
+    "CriticalPoint", "DerivationStep", "EnsembleSummary", "Extrapolation", "InputError", "Lattice", "LatticeEntry",
+    "Model", "NoAnswerError", "RegionKind", "SampleResult", "SeriesTerm", "Solution", "SweepPoint", "TableRow",
+    "critical", "critical_line", "critical_sample", "derive", "ensemble", "extrapolate", "generate", "ladder_table",
+    "lattice_table", "list_lattices", "list_regions", "read_model", "series", "solve", "solve_many", "summarize",
+    "sweep", "table",
 ]  # fmt: skip
 
 _HOMES = {
@@ -48,7 +51,9 @@ _HOMES = {
     "analyses.sample_critical": "critical_sample",
     "analyses.series_terms": "SeriesTerm series",
     "analyses.sweeps": "SweepPoint sweep",
-    "analyses.tables": "TableRow lattice_table table",
+    "analyses.tables": "TableRow table",
+    "analyses.lattice_tables": "ladder_table lattice_table",
+    "lattices.lattice": "Lattice",
     "errors": "InputError NoAnswerError",
     "models.model": "Model",
     "models.reading": "read_model",

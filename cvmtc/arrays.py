@@ -7,7 +7,7 @@ product of the spins in subset q, in state s, is (-1)^popcount(q & s).
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,18 @@ def bits(mask: int) -> list[int]:
 
 def spread(positions: Iterable[int]) -> Array:
     """The table that moves bit i of its index to bit `positions[i]`."""
-    table = np.zeros(1, np.int64)
-    for position in positions:
-        table = np.concatenate([table, table | (1 << int(position))])
+    weights = [1 << int(position) for position in positions]
+    table = np.zeros(1 << len(weights), np.int64)
+    for bit, weight in enumerate(weights):
+        np.bitwise_or(table[: 1 << bit], weight, out=table[1 << bit : 2 << bit])
+    return table
+
+
+@lru_cache(maxsize=4096)
+def submasks(mask: int) -> Array:
+    """Every subset of a mask, in the order of the subsets of its own bits."""
+    table = spread(bits(mask))
+    table.flags.writeable = False
     return table
 
 

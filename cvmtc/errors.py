@@ -80,6 +80,11 @@ def scales(name: str, values: float | Iterable[float]) -> list[float]:
     return reals(name, values, 1e-40, 1e40)
 
 
+def joined(*notes: str | None) -> str | None:
+    """The notes of a row as one text."""
+    return "; ".join(dict.fromkeys(filter(None, notes))) or None
+
+
 class _Answer(Protocol):
     @property
     def status(self) -> Status: ...

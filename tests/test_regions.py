@@ -13,7 +13,7 @@ import cvmtc
 from cvmtc.analyses.listings import _in_more_dimensions
 from cvmtc.arrays import bits, spin_products
 from cvmtc.lattices import catalog
-from cvmtc.lattices.lattice import at_origin
+from cvmtc.lattices.net import at_origin
 from cvmtc.numeric.periodic.system import System, system_for
 from cvmtc.regions import messages
 from cvmtc.regions.cycles import Adjacency, chordless_cycles

@@ -7,19 +7,23 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Context, Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cvmtc import progress
 from cvmtc.analyses import paper
-from cvmtc.analyses.references import reference, relative_error
+from cvmtc.analyses.references import relative_error, true_value
 from cvmtc.arrays import Array
-from cvmtc.errors import NoAnswerError, Status, checked, reals, whole
-from cvmtc.files import FilePath
+from cvmtc.errors import NoAnswerError, Status, checked, joined, reals, whole
 from cvmtc.lattices import catalog
+from cvmtc.lattices.connectivity import connection_notes
+from cvmtc.lattices.problem import LatticeSpec, Problem
 from cvmtc.lattices.waves import diagonal_wavevector
 from cvmtc.numeric import hypercubic
+
+if TYPE_CHECKING:
+    from cvmtc.analyses.phases.search import LatticeSearch
 
 MAX_DIGITS = 10_000
 MAX_FIELD = 1e36
@@ -66,7 +70,7 @@ def located(beta: float) -> dict[str, Any]:
 
 
 def critical(
-    lattice: FilePath | None = None,
+    lattice: LatticeSpec | None = None,
     *,
     dim: int | None = None,
     cluster: str | None = None,
@@ -79,8 +83,8 @@ def critical(
     """The highest temperature at which a lattice orders.
 
     Args:
-        lattice: a built-in name or a lattice file; or give `dim` for the hypercubic lattice.
-        cluster: the approximation; `pair` is Bethe.
+        lattice: a built-in name, a lattice file or a `Lattice`; or give `dim` for the hypercubic lattice.
+        cluster: the approximation; `pair` is Bethe, and `auto` the best sound rung of a ladder of clusters.
         coupling: multiplies every bond, so -1 makes an antiferromagnet.
         supercell: one more period to search for ordered states, as its sides or as rows of lattice vectors.
         digits: also compute `precise_beta_c` and `precise_t_c`, to this many significant digits.
@@ -94,7 +98,7 @@ def critical(
 
 
 def critical_line(
-    lattice: FilePath | None = None,
+    lattice: LatticeSpec | None = None,
     *,
     fields: Iterable[float],
     dim: int | None = None,
@@ -106,36 +110,44 @@ def critical_line(
 ) -> list[CriticalPoint]:
     """`critical` in each of several fields: the boundary of the ordered phases."""
     values = reals("field", fields, -MAX_FIELD, MAX_FIELD)
-    coupling, dimension = catalog.check_coupling(coupling), catalog.dimension_of(lattice, dim)
+    problem = Problem.of(lattice, dim, coupling)
     digits = None if digits is None else whole("the number of digits", digits, 1, MAX_DIGITS)
     name = (cluster or "plaquette").strip().lower()
-    if dimension and name in ("pair", "plaquette") and not any(values) and supercell is None:
-        point = _with_reference(_by_the_paper(dimension, name, coupling), coupling)
-        if digits and dimension > 1:
-            point = _with_digits(point, paper.closed_form_beta(name, dimension, digits + 10), coupling, digits)
+    if problem.source is None and name in ("pair", "plaquette") and not any(values) and supercell is None:
+        point = with_reference(_by_the_paper(problem.dim, name, problem.coupling), problem)
+        if digits and problem.dim > 1:
+            closed_form = paper.closed_form_beta(name, problem.dim, digits + 10)
+            point = _with_digits(point, closed_form, problem.coupling, digits)
         return [point] * len(values)
 
     from cvmtc.analyses.phases.search import LatticeSearch
 
-    search = LatticeSearch(lattice, dim, cluster, coupling, supercell)
+    search = LatticeSearch(problem, cluster, supercell)
     search.check(values, digits)
-    points = []
-    for field in progress.track(values, "fields") if len(values) > 1 else values:
-        system = search.system
-        point = CriticalPoint(lattice=system.name, dim=system.dim, cluster=system.cluster, field=field)
-        point = replace(point, supercells=search.diagram(field).searched, bethe_beta_c=search.bethe_beta(field))
-        try:
-            found = search.transition(field)
-            point = replace(point, **located(found.beta), transition=found.kind, note=found.note)
-            if found.order:
-                point = replace(point, phase=found.order.phase, wavevector=found.order.wavevector)
-                if digits:
-                    point = _with_digits(point, search.precise_beta(digits + 5), coupling, digits)
-        except NoAnswerError as error:
-            point = replace(point, beta_c=None, t_c=None, status=error.status, note=error.reason)
-        comparable = system.lattice.built_in and system.unfrustrated and not field
-        points.append(checked(_with_reference(point, coupling) if comparable else point, strict))
-    return points
+    tracked = progress.track(values, "fields") if len(values) > 1 else values
+    return [checked(critical_point(search, field, digits), strict) for field in tracked]
+
+
+def critical_point(search: LatticeSearch, field: float = 0.0, digits: int | None = None) -> CriticalPoint:
+    """One row, with its reference and its notes; a failure is a row too."""
+    from cvmtc.analyses.phases.trust import doubts
+
+    problem = search.problem
+    point = CriticalPoint(lattice=problem.name, dim=problem.dim, cluster=search.system.cluster, field=field)
+    point = replace(point, supercells=search.diagram(field).searched, bethe_beta_c=search.bethe_beta(field))
+    try:
+        found = search.transition(field)
+        note = joined(found.note, *([] if field else doubts(search, found)))
+        point = replace(point, **located(found.beta), transition=found.kind, note=note)
+        if found.order:
+            point = replace(point, phase=found.order.phase, wavevector=found.order.wavevector)
+            if digits:
+                point = _with_digits(point, search.precise_beta(digits + 5), problem.coupling, digits)
+    except NoAnswerError as error:
+        point = replace(point, beta_c=None, t_c=None, status=error.status, note=error.reason)
+    if problem.source:
+        point = replace(point, note=joined(point.note, *connection_notes(problem.net)))
+    return point if field else with_reference(point, problem)
 
 
 def _by_the_paper(dim: int, cluster: str, coupling: float) -> CriticalPoint:
@@ -158,15 +170,15 @@ def _by_the_paper(dim: int, cluster: str, coupling: float) -> CriticalPoint:
     )
 
 
-def _with_reference(point: CriticalPoint, coupling: float) -> CriticalPoint:
-    if (known := reference(point.lattice)) is None:
+def with_reference(point: CriticalPoint, problem: Problem) -> CriticalPoint:
+    if (known := true_value(problem)) is None:
         return point
     return replace(
         point,
-        reference_beta_c=known.beta_c / abs(coupling),
-        reference_uncertainty=known.uncertainty / abs(coupling),
+        reference_beta_c=known.beta_c,
+        reference_uncertainty=known.uncertainty,
         reference_source=known.source,
-        relative_error=relative_error(point.beta_c, known.beta_c / abs(coupling)),
+        relative_error=relative_error(point.beta_c, known.beta_c),
     )
 
 

@@ -16,6 +16,7 @@ from cvmtc.analyses.sample_critical import first_instability_of
 from cvmtc.analyses.workers import run_tasks
 from cvmtc.errors import InputError, scales, whole
 from cvmtc.files import FilePath
+from cvmtc.lattices.problem import LatticeSpec
 from cvmtc.models.samples import MAX_SEED, Disorder, Recipe, recipe
 from cvmtc.regions.finite import LONGEST_DEFAULT_LOOP, check_cluster, finite_regions, loop_name
 from cvmtc.regions.periodic import shortest_loop
@@ -58,7 +59,7 @@ def sample_seed(seed: int, sample: int) -> int:
 
 
 def ensemble(
-    lattice: FilePath | None = None,
+    lattice: LatticeSpec | None = None,
     *,
     size: int | Sequence[int],
     couplings: str | Iterable[str],

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 
 from cvmtc import progress
-from cvmtc.analyses.phases.diagram import Diagram
+from cvmtc.analyses.phases.auto import AUTO
+from cvmtc.analyses.phases.diagram import Transition
+from cvmtc.analyses.phases.labels import BOND_ORDERED
+from cvmtc.analyses.phases.search import LatticeSearch
 from cvmtc.arrays import Array
-from cvmtc.errors import InputError, NoAnswerError, Status, checked, whole
-from cvmtc.files import FilePath
-from cvmtc.lattices import catalog
-from cvmtc.lattices.lattice import Lattice
+from cvmtc.errors import InputError, NoAnswerError, Status, checked, joined, whole
+from cvmtc.lattices.connectivity import connected_dimension, connection_notes
+from cvmtc.lattices.net import Net
+from cvmtc.lattices.problem import LatticeSpec, Problem
 from cvmtc.lattices.symmetry import space_group
 from cvmtc.numeric import singularity
+from cvmtc.numeric.failures import numerical_failures
 from cvmtc.numeric.high_temperature import MAX_ORDER, susceptibility_series
-from cvmtc.numeric.periodic.stability import ZoneProbe
-from cvmtc.numeric.periodic.system import system_for
+from cvmtc.numeric.periodic.zone import ZoneProbe
+from cvmtc.numeric.planar.kac_ward import exact_beta
 from cvmtc.numeric.singularity import Estimate, Universality
 from cvmtc.regions.graph import TooLargeError
 from cvmtc.regions.periodic import shortest_loop
@@ -47,14 +52,16 @@ class Extrapolation:
     order: int | None = None
     """Of the series."""
     cvm_beta_c: float | None = None
-    """For comparison: from the lattice's default cluster, or from pairs if that has no answer."""
+    """For comparison: from `cluster`."""
     note: str | None = None
     evidence: tuple[Estimate, ...] = field(default=(), repr=False)
     """The `family`, `order` and `beta` of every approximant."""
+    cluster: str | None = None
+    """The one that picked the order: the lattice's default, or that of `auto` if the default has no answer."""
 
 
 def extrapolate(
-    lattice: FilePath | None = None,
+    lattice: LatticeSpec | None = None,
     *,
     dim: int | None = None,
     coupling: float = 1.0,
@@ -65,55 +72,83 @@ def extrapolate(
 
     The cluster variation method says which order sets in, and whether continuously. `order` stops the series early.
     """
-    source, coupling = catalog.resolve(lattice, dim), catalog.check_coupling(coupling)
-    if isinstance(source, int):
-        if source > MAX_DIM:
-            raise InputError(f"extrapolate goes up to {MAX_DIM} dimensions; beyond, use `critical --cluster tesseract`")
-        source = catalog.hypercubic(source)
+    problem = Problem.of(lattice, dim, coupling)
+    if problem.dim > MAX_DIM:
+        raise InputError(f"extrapolate goes up to {MAX_DIM} dimensions; beyond, use `critical --cluster tesseract`")
     order = MAX_ORDER if order is None else whole("the order", order, singularity.MIN_ORDER, MAX_ORDER)
-    result = Extrapolation(lattice=source.name)
-    if (rank := source.connected_dimension()) < 2:
-        note = "there is no transition: the bonds connect sites along at most one direction"
-        return replace(result, beta_c=math.inf, t_c=0.0, method="exact", status="no-transition", note=note)
-    try:
-        diagram = _diagram(source, coupling)
-        found = diagram.transition()
-        result = replace(result, cvm_beta_c=found.beta)
-        if found.kind == "first-order":
-            raise NoAnswerError(
-                "breakdown",
-                f"the transition is first order (at T = {1 / found.beta:.5g} with {diagram.system.cluster}): the "
-                "susceptibility does not diverge there, so no series can locate it. Use `critical`",
-            )
-        if diagram.searches and found.kind is None:
-            method = f"cluster variation, {diagram.system.cluster}"
-            return replace(result, beta_c=math.inf, t_c=0.0, method=method, status="no-transition", note=found.note)
-        result = _from_series(result, source.scaled(coupling), diagram, rank, order)
-    except NoAnswerError as error:
-        result = replace(result, status=error.status, note=error.reason)
-    return checked(result, strict)
+    result, exact = Extrapolation(lattice=problem.name), exact_beta(problem.net)
+    if exact and exact.beta == math.inf:
+        note = "there is no transition" + f" down to T = {1 / exact.checked_to:.2g}" * (exact.checked_to < math.inf)
+        result = replace(result, beta_c=math.inf, t_c=0.0, method="exact", status="no-transition", note=note)
+    else:
+        try:
+            search = _guiding_search(problem)
+            result = replace(result, cluster=search.system.cluster)
+            found = search.transition(0.0)
+            result = replace(result, cvm_beta_c=found.beta)
+            if search.system.unfrustrated is None:
+                _require_continuous(found, search.system.cluster)
+            result = _from_series(result, _order_wave(search), order)
+        except NoAnswerError as error:
+            result = replace(result, status=error.status, note=error.reason)
+    return checked(replace(result, note=joined(result.note, *connection_notes(problem.net))), strict)
 
 
-def _diagram(lattice: Lattice, coupling: float) -> Diagram:
-    try:
-        diagram = Diagram(system_for(lattice if lattice.dim <= 3 else lattice.dim, None, coupling), 0.0)
-        diagram.transition()
-        return diagram
-    except (TooLargeError, NoAnswerError):
-        return Diagram(system_for(lattice, "pair", coupling), 0.0)
+def _guiding_search(problem: Problem) -> LatticeSearch:
+    """With the default cluster if that finds an order of the spins, and else with the ladder's best."""
+    with suppress(TooLargeError, NoAnswerError):
+        search = LatticeSearch(problem)
+        order = search.transition(0.0).order
+        if search.is_auto or (order and order.phase != BOND_ORDERED):
+            return search
+    return LatticeSearch(problem, AUTO)
 
 
-def _from_series(result: Extrapolation, lattice: Lattice, diagram: Diagram, rank: int, order: int) -> Extrapolation:
-    if isinstance(diagram.probe, ZoneProbe):
-        branch = diagram.disordered
-        assert branch.mode is not None and branch.mode.k is not None
-        k, wave = branch.mode.k, diagram.probe.amplitudes(branch.at(branch.beta), branch.mode)
-        if not wave.any():
-            raise NoAnswerError("breakdown", "the bonds order and the spins do not, so no susceptibility diverges")
-        is_ising = _has_one_component(lattice, k, wave)
-    else:  # flipping the spins of the ordered pattern turns an unfrustrated lattice into a ferromagnet
-        lattice = replace(lattice, bonds=tuple(bond._replace(J=abs(bond.J)) for bond in lattice.bonds))
-        k, wave, is_ising = np.zeros(lattice.dim), np.ones(len(lattice.sites)), True
+def _require_continuous(found: Transition, cluster: str) -> None:
+    """A cluster's verdict decides what is tried. It is never reported as the truth."""
+    if found.kind == "first-order":
+        raise NoAnswerError(
+            "breakdown",
+            f"the cluster {cluster} finds a transition of first order, at T = {1 / found.beta:.5g}. A cluster can be "
+            "wrong about that, but if it is right no series can locate the transition, so none was tried",
+        )
+    if found.order is None or found.order.phase == BOND_ORDERED:
+        raise NoAnswerError(
+            "not-converged",
+            f"the cluster {cluster} finds no order of the spins, so there is no susceptibility to expand. That does "
+            "not show that the model has no transition",
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Wave:
+    """The order whose susceptibility is expanded: `amplitudes[a] exp(2 pi i k . n)` on site a of cell n of a net."""
+
+    net: Net
+    k: Array
+    amplitudes: Array
+
+
+def _order_wave(search: LatticeSearch) -> _Wave:
+    if search.system.unfrustrated:
+        net = search.problem.net.as_ferromagnet()
+        return _Wave(net, np.zeros(net.dim), np.ones(len(net.sites)))
+    diagram = search.diagram(0.0)
+    if search.ladder and not isinstance(diagram.probe, ZoneProbe):
+        diagram = search.ladder.scouting()
+    branch = diagram.disordered
+    if not isinstance(diagram.probe, ZoneProbe) or branch.mode is None or branch.mode.k is None:
+        raise NoAnswerError("not-converged", f"the cluster {diagram.system.cluster} finds no unstable wave to expand")
+    return _Wave(diagram.system.lattice, branch.mode.k, diagram.probe.amplitudes(branch.at(branch.beta), branch.mode))
+
+
+@numerical_failures()
+def _from_series(result: Extrapolation, order_wave: _Wave, order: int) -> Extrapolation:
+    lattice, k, wave = order_wave.net, order_wave.k, order_wave.amplitudes
+    if not wave.any():
+        raise NoAnswerError("not-converged", f"the cluster {result.cluster} finds no wave of the spins to expand")
+    rank = connected_dimension(lattice)
+    is_ising = lattice.is_ferromagnet or _has_one_component(lattice, k, wave)
     classes = np.arange(len(wave))
     if is_ising and len(wave) > 1:
         classes = space_group(lattice).site_permutations().min(axis=0)
@@ -147,7 +182,7 @@ def _from_series(result: Extrapolation, lattice: Lattice, diagram: Diagram, rank
     )
 
 
-def _has_one_component(lattice: Lattice, k: Array, wave: Array) -> bool:
+def _has_one_component(lattice: Net, k: Array, wave: Array) -> bool:
     """Whether every symmetry takes the unstable wave to plus or minus itself."""
     sites = np.array([(*cell, a) for cell in product(range(3), repeat=lattice.dim) for a in range(len(wave))])
 

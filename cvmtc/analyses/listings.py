@@ -8,12 +8,12 @@ from math import comb
 
 import numpy as np
 
-from cvmtc.files import FilePath
+from cvmtc.analyses.phases.search import LatticeSearch, cluster_names
 from cvmtc.lattices import catalog
-from cvmtc.numeric.periodic.system import System, system_for
+from cvmtc.lattices.problem import LatticeSpec, Problem
+from cvmtc.numeric.periodic.system import System
 from cvmtc.regions import hypercubic, messages
 from cvmtc.regions.orbits import Kind, Kinds
-from cvmtc.regions.periodic import cluster_names
 
 Point = tuple[float, ...]
 
@@ -28,13 +28,13 @@ class LatticeEntry:
     default: bool
 
 
-def list_lattices(lattices: Iterable[FilePath] | None = None) -> list[LatticeEntry]:
-    """The named clusters of each lattice, by default of each built-in one."""
+def list_lattices(lattices: Iterable[LatticeSpec] | None = None) -> list[LatticeEntry]:
+    """The named clusters of each lattice, by default of each built-in one. For `auto`, the rung that it picks."""
     entries = []
     for name in catalog.BUILT_IN if lattices is None else lattices:
-        source = catalog.resolve(name, None)
-        for index, cluster in enumerate(cluster_names(source)):
-            system = system_for(source, cluster)
+        problem = Problem.of(name)
+        systems = (LatticeSearch(problem, cluster).system for cluster in cluster_names(problem))
+        for index, (cluster, system) in enumerate({system.cluster: system for system in systems}.items()):
             size = max(map(len, system.regions.regions))
             entries.append(
                 LatticeEntry(lattice=system.name, dim=system.dim, cluster=cluster, sites=size, default=not index)
@@ -65,10 +65,10 @@ class RegionKind:
 
 
 def list_regions(
-    lattice: FilePath | None = None, *, dim: int | None = None, cluster: str | None = None
+    lattice: LatticeSpec | None = None, *, dim: int | None = None, cluster: str | None = None
 ) -> list[RegionKind]:
     """The kinds of region of an approximation, from large to small."""
-    system = system_for(catalog.resolve(lattice, dim), cluster)
+    system = LatticeSearch(Problem.of(lattice, dim), cluster).system
     kinds = Kinds(system.regions, system.regions.group)
     rows = [_describe(system, kinds, kind) for kind in kinds.all]
     return rows if system.dim == system.lattice.dim else [_in_more_dimensions(system, row) for row in rows]

@@ -1,4 +1,4 @@
-"""Published values, for display beside computed ones. Nothing is computed from them but their difference."""
+"""Published and exact values, for display beside computed ones. Nothing is computed from them but their difference."""
 
 from __future__ import annotations
 
@@ -8,6 +8,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 from importlib.resources import files
+
+from cvmtc.lattices.connectivity import connected_dimension
+from cvmtc.lattices.patterns import unfrustrated_pattern
+from cvmtc.lattices.problem import Problem
 
 SETS = {"best": "best-known.csv", "paper": "paper.csv"}
 EXACT_SERIES_SOURCE = "Fisher and Gaunt, Phys. Rev. 133, A224 (1964); not checked against that paper's text"
@@ -31,6 +35,22 @@ def reference(lattice: str, collection: str = "best") -> Reference | None:
         return Reference(math.inf, 0.0, "exact: a chain has no transition")
     row = next((row for row in _rows(SETS[collection]) if row["lattice"] == lattice), None)
     return Reference(float(row["beta_c"]), float(row["uncertainty"]), row["source"]) if row else None
+
+
+def true_value(problem: Problem) -> Reference | None:
+    """The true beta_c in zero field: published for a built-in unfrustrated lattice, and exact for a planar one."""
+    if problem.is_built_in and (problem.source is None or unfrustrated_pattern(problem.net)):
+        known, scale = reference(problem.name), abs(problem.coupling)
+        return known and Reference(known.beta_c / scale, known.uncertainty / scale, known.source)
+
+    from cvmtc.numeric.planar.kac_ward import exact_beta
+
+    if (exact := exact_beta(problem.net)) is None:
+        return None
+    if connected_dimension(problem.net) < 2:
+        return Reference(math.inf, 0.0, "exact: chains and finite groups have no transition")
+    checked = f", with no transition down to T = {1 / exact.checked_to:.2g}" * (exact.beta == math.inf)
+    return Reference(exact.beta, 0.0, f"exact: computed by Kac and Ward's determinant{checked}")
 
 
 def relative_error(value: float | None, true: float | None) -> float | None:

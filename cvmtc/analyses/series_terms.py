@@ -9,6 +9,7 @@ from cvmtc import progress
 from cvmtc.analyses.references import exact_series
 from cvmtc.errors import NoAnswerError, choice, whole
 from cvmtc.lattices.catalog import CUBES
+from cvmtc.lattices.problem import Problem
 
 MAX_ORDER = {"pair": 300, "plaquette": 300, "cube": 20, "tesseract": 10}
 
@@ -80,7 +81,7 @@ def _exact_beta(dim: int, cluster: str, digits: int) -> Fraction:
     from cvmtc.numeric.periodic.precise import critical_beta
     from cvmtc.numeric.periodic.system import system_for
 
-    system = system_for(dim, cluster)
+    system = system_for(Problem(dim), cluster)
     with system.arithmetic.active():  # at such a d, mean field is a first guess good to dozens of digits
         beta = 1 / system.arithmetic.number(2 * dim)
         state = follow(system.equations().uncoupled(), system.equations().drive(beta, 0))

@@ -6,21 +6,24 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 
 from cvmtc import progress
 from cvmtc.analyses.critical import MAX_FIELD, SupercellSpec
-from cvmtc.analyses.phases.diagram import Diagram
+from cvmtc.analyses.phases.diagram import Diagram, Transition
 from cvmtc.analyses.phases.labels import order_of
 from cvmtc.analyses.phases.ordered import Phase
 from cvmtc.analyses.phases.search import LatticeSearch
+from cvmtc.analyses.phases.trust import doubts
 from cvmtc.arrays import Array
-from cvmtc.errors import InputError, NoAnswerError, Status, checked, reals, scales
-from cvmtc.files import FilePath
+from cvmtc.errors import InputError, NoAnswerError, Status, checked, joined, reals, scales
 from cvmtc.lattices.catalog import hypercubic_name
+from cvmtc.lattices.connectivity import connection_notes
+from cvmtc.lattices.problem import LatticeSpec, Problem
 from cvmtc.lattices.waves import diagonal_wavevector
+from cvmtc.numeric.failures import numerical_failures
 from cvmtc.numeric.periodic import precise
 from cvmtc.numeric.periodic.arithmetic import Number
 from cvmtc.numeric.periodic.system import System
@@ -29,6 +32,9 @@ MAX_POINTS = 100_000
 MAX_DRIVE = 1e6
 """The largest beta times (field plus the couplings of a site)."""
 _ILL_CONDITIONED, _SINGULAR = 1e8, 1e12
+_NEGATIVE_ENTROPY = "the entropy is negative: this cluster is too small here"
+_NEAR_FOLD = 0.8
+"""The responses diverge at a fold. Beyond this fraction of its beta, that artefact is a large part of them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,10 +59,11 @@ class SweepPoint:
     wavevector: tuple[float, ...] | None = None
     supercells: str | None = None
     note: str | None = None
+    cluster: str | None = None
 
 
 def sweep(
-    lattice: FilePath | None = None,
+    lattice: LatticeSpec | None = None,
     *,
     temperatures: float | Iterable[float],
     fields: float | Iterable[float] = 0.0,
@@ -75,7 +82,7 @@ def sweep(
     Ts, hs = scales("temperature", temperatures), reals("field", fields, -MAX_FIELD, MAX_FIELD)
     if len(Ts) * len(hs) > MAX_POINTS:
         raise InputError(f"{len(Ts) * len(hs):,} points are past the limit of {MAX_POINTS:,}; use fewer")
-    search = LatticeSearch(lattice, dim, cluster, coupling, supercell, beta_max=1 / min(Ts))
+    search = LatticeSearch(Problem.of(lattice, dim, coupling), cluster, supercell, beta_max=1 / min(Ts))
     search.check(hs)
     system = search.system
     if min(Ts) < (coldest := (system.local_field / system.dim + max(map(abs, hs))) / MAX_DRIVE):
@@ -84,34 +91,77 @@ def sweep(
     if messages and not (hypercubic and system.cluster in ("plaquette", "loops:4")):
         raise InputError("--messages is for the plaquette on a hypercubic lattice of two or more dimensions")
 
-    @cache
-    def curie_beta() -> float:
-        """Where the lattice becomes a ferromagnet in zero field, if it does."""
-        with suppress(NoAnswerError, InputError):
-            diagram = Diagram(system, 0.0, search.supercell)
-            if system.lattice.is_ferromagnet and diagram.disordered.failure:
-                return diagram.disordered.beta
-            found = diagram.transition()
-            if found.order and found.order.phase == "ferromagnetic":
-                return found.beta
-        return math.inf
-
+    zero_field = _ZeroField(search)
     points = []
     with system.arithmetic.active():
         for field, T in progress.track([(h, T) for h in hs for T in Ts], "sweep"):
-            diagram = search.diagram(field)
-            point = SweepPoint(temperature=T, field=field, supercells=diagram.searched)
-            try:
-                with progress.silence():
-                    phase = diagram.equilibrium(1 / T)
-                    point = _measure(replace(point, note=diagram.caveat(phase)), system, phase)
-                    if field and point.phase == "paramagnetic" and curie_beta() < math.inf:
-                        point = _magnetized(point, system, below_curie=curie_beta() < 1 / T)
-                point = _with_messages(point, system, phase) if messages else point
-            except NoAnswerError as error:
-                point = replace(point, status=error.status, note=error.reason)
-            points.append(checked(point, strict))
+            with progress.silence():
+                points.append(checked(_point(search, zero_field, T, field, messages), strict))
     return points
+
+
+class _ZeroField:
+    """What the transition in zero field means for the other points. It is located only if one of them needs it."""
+
+    def __init__(self, search: LatticeSearch) -> None:
+        self.search = search
+
+    @cached_property
+    def diagram(self) -> Diagram | None:
+        with suppress(InputError):
+            return self.search.diagram(0.0)
+        return None
+
+    @cached_property
+    def transition(self) -> Transition | None:
+        with suppress(NoAnswerError):
+            return self.diagram.transition() if self.diagram else None
+        return None
+
+    @cached_property
+    def curie_beta(self) -> float:
+        """Where the lattice becomes a ferromagnet, if it does."""
+        if self.diagram and self.search.system.lattice.is_ferromagnet and self.diagram.disordered.failure:
+            return self.diagram.disordered.beta
+        found = self.transition
+        return found.beta if found and found.order and found.order.phase == "ferromagnetic" else math.inf
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        return doubts(self.search, self.transition) if self.transition else []
+
+    @cached_property
+    def connection(self) -> list[str]:
+        return connection_notes(self.search.problem.net) if self.search.problem.source else []
+
+
+def _point(search: LatticeSearch, zero_field: _ZeroField, T: float, field: float, messages: bool) -> SweepPoint:
+    system, diagram = search.system, search.diagram(field)
+    point = blank = SweepPoint(temperature=T, field=field, supercells=diagram.searched, cluster=system.cluster)
+    try:
+        phase = diagram.equilibrium(1 / T)
+        point = _measure(replace(point, note=diagram.caveat(phase)), system, phase)
+        if field and point.phase == "paramagnetic" and zero_field.curie_beta < math.inf:
+            point = _magnetized(point, system, below_curie=zero_field.curie_beta < 1 / T)
+        point = _with_messages(point, system, phase) if messages else point
+        fold = (zero_field.diagram or diagram).fold if diagram.is_smooth else diagram.fold
+        fold_note = _fold_note(system, fold, 1 / T, is_disordered=phase.pattern is None)
+    except NoAnswerError as error:
+        return replace(blank, status=error.status, note=joined(error.reason, *zero_field.connection))
+    notes = [point.note, fold_note, *([] if field else zero_field.doubts), *zero_field.connection]
+    return replace(point, note=joined(*notes))
+
+
+def _fold_note(system: System, fold: float | None, beta: float, is_disordered: bool) -> str | None:
+    """A cluster whose paramagnet folds back is suspect everywhere, and useless just above the fold."""
+    if fold is None:
+        return None
+    where = f"the paramagnet of {system.cluster} folds back at T = {1 / fold:.5g}"
+    if is_disordered and beta > _NEAR_FOLD * fold:
+        raise NoAnswerError(
+            "breakdown", f"{where}, and just above that its responses are artefacts; --cluster auto avoids this"
+        )
+    return f"{where}, so trust this cluster only far from there"
 
 
 def _magnetized(point: SweepPoint, system: System, below_curie: bool) -> SweepPoint:
@@ -122,6 +172,7 @@ def _magnetized(point: SweepPoint, system: System, below_curie: bool) -> SweepPo
     )
 
 
+@numerical_failures()
 def _measure(point: SweepPoint, system: System, phase: Phase) -> SweepPoint:
     beta, field, equations = 1 / point.temperature, abs(point.field), phase.state.equations
     observables, minus_energy = phase.observables, equations.drive(1, field)
@@ -147,7 +198,7 @@ def _measure(point: SweepPoint, system: System, phase: Phase) -> SweepPoint:
         magnetization=sign * magnetization if field or abs(magnetization) > 1e-11 else 0.0,
         specific_heat=0.0 if -1e-9 < heat * beta**2 < 0 else float(heat * beta**2),
         susceptibility=math.inf if response < -1e9 else float(response * beta),  # at T_c to the last digit
-        note="the entropy is negative: this cluster is too small here" if observables.entropy < -1e-9 else point.note,
+        note=joined(point.note, _NEGATIVE_ENTROPY * (observables.entropy < -1e-9)),
     )
 
 

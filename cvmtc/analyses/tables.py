@@ -1,4 +1,4 @@
-"""Methods side by side: over dimensions, as in the paper's table, or over lattices."""
+"""Methods side by side over dimensions, as in the paper's table."""
 
 from __future__ import annotations
 
@@ -12,10 +12,9 @@ import numpy as np
 
 from cvmtc import progress
 from cvmtc.analyses import paper, references
-from cvmtc.analyses.critical import CriticalPoint, critical
 from cvmtc.errors import InputError, NoAnswerError, Status, checked, choice, whole
-from cvmtc.files import FilePath
 from cvmtc.lattices import catalog
+from cvmtc.lattices.problem import Problem
 from cvmtc.numeric import hypercubic
 
 METHODS = ("reference", "plaquette", "loop_corrected", "bethe", "mean_field", "cube", "tesseract")
@@ -100,23 +99,4 @@ def _by_the_solver(dim: int, cluster: str) -> float:
     from cvmtc.analyses.phases.search import LatticeSearch
 
     with progress.silence():
-        return LatticeSearch(None, dim, cluster, 1.0).transition(0.0).beta
-
-
-def lattice_table(lattices: Iterable[FilePath] | None = None, *, strict: bool = False) -> list[CriticalPoint]:
-    """The critical point of each lattice, by default each built-in one, with each of its named clusters.
-
-    A cluster that breaks down is part of such a comparison, so here `strict` is off by default.
-    """
-    from cvmtc.regions.periodic import cluster_names
-
-    jobs = [
-        (lattice, cluster)
-        for lattice in (catalog.BUILT_IN if lattices is None else lattices)
-        for cluster in cluster_names(catalog.resolve(lattice, None))
-    ]
-    points = []
-    for lattice, cluster in progress.track(jobs, "lattices"):
-        with progress.silence():
-            points.append(critical(lattice, cluster=cluster, strict=strict))
-    return points
+        return LatticeSearch(Problem(dim), cluster).transition(0.0).beta

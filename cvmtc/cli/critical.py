@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -9,6 +10,8 @@ import click
 import cvmtc
 from cvmtc.cli import options
 from cvmtc.cli.lists import REALS
+from cvmtc.cli.parameters import Scan, Setting
+from cvmtc.errors import InputError
 from cvmtc.output.report import Report, rows_of
 from cvmtc.output.writer import Destination, write
 
@@ -27,6 +30,7 @@ _DETAILS = ("reference_uncertainty", "reference_source", "supercells")
         "critical --dim 2 --digits 50",
         "critical --lattice fcc --cluster tetrahedron-octahedron",
         "critical --lattice square --coupling -1 --fields 0:4:21 --plot diagram.png",
+        "critical --lattice configs/j1-j2-scan.toml --set J2=-1:0:21 --plot diagram.png",
         "critical --model sample.txt --cluster plaquette --mode mode.csv",
     )
 )
@@ -34,7 +38,7 @@ _DETAILS = ("reference_uncertainty", "reference_source", "supercells")
 @click.option("--fields", "--field", type=REALS, help="A row for each field: 0,1,2 or 0:4:21 (start, stop, count).")
 @options.supercell
 @click.option("--digits", type=int, metavar="N", help="Give beta_c and t_c to N significant digits.")
-@options.plot("the phase diagram over --fields")
+@options.plot("the phase diagram over --fields or --set")
 @click.option("--model", metavar="FILE", help="Instead of a lattice: a finite sample, in any format of `solve`.")
 @click.option("--mode", metavar="FILE", help="Write the sample's unstable mode, site by site, as CSV.")
 @click.option("--ignore-fields", is_flag=True, help="Set the sample's fields to zero.")
@@ -42,7 +46,7 @@ _DETAILS = ("reference_uncertainty", "reference_source", "supercells")
 @options.reporting
 def critical(**given: Any) -> Report:
     """Find the critical point of a lattice or a sample."""
-    on_lattice = ("dim", "lattice", "coupling", "fields", "supercell", "digits", "plot")
+    on_lattice = ("dim", "lattice", "settings", "coupling", "fields", "supercell", "digits", "plot")
     on_sample = ("mode", "ignore_fields", "regions", "input_format", "energy_sign", "duplicates", "evidence")
     if given["model"] is not None:
         options.refuse(on_lattice, "is for lattices, not for --model")
@@ -51,29 +55,47 @@ def critical(**given: Any) -> Report:
     return _of_lattice(**{name: given[name] for name in (*on_lattice, "cluster")})
 
 
-def _of_lattice(fields: list[float] | None, plot: str | None, **given: Any) -> Report:
-    if fields is None:
-        options.refuse(["plot"], "draws the phase diagram, which needs --fields")
-    points = cvmtc.critical_line(fields=fields or [0.0], strict=False, **given)
+def _of_lattice(
+    lattice: str | None, settings: list[Setting], fields: list[float] | None, plot: str | None, **given: Any
+) -> Report:
+    scan = Scan(lattice, settings)
+    if plot and len(scan.varied) + (fields is not None and (len(fields) > 1 or not scan.varied)) != 1:
+        raise InputError("--plot draws T_c against one quantity; give a list to either --fields or one --set")
+    columns = COLUMNS if fields is None else (*COLUMNS[:11], "field", *COLUMNS[11:])
+    points = scan.run(lambda each: cvmtc.critical_line(each, fields=fields or [0.0], strict=False, **given), columns)
     if plot:
         from cvmtc.plots.phase_diagram import plot_phase_diagram
 
-        plot_phase_diagram(points, plot)
-    columns = COLUMNS if fields is None else (*COLUMNS[:11], "field", *COLUMNS[11:])
+        parameter = next(iter(scan.varied), None)
+        xs = [values[parameter] for values in scan.of_rows] if parameter else [point.field for point in points]
+        plot_phase_diagram(points, xs, parameter, plot)
     rows = [
         {**row, "beta_c": point.precise_beta_c or point.beta_c, "t_c": point.precise_t_c or point.t_c}
         for row, point in zip(rows_of(points, columns), points, strict=True)
     ]
-    first, footnotes = points[0], []
-    if first.reference_source:
-        margin = f"+- {first.reference_uncertainty:.1g}, " if first.reference_uncertainty else ""
-        footnotes.append(f"reference: {margin}{first.reference_source}")
-    footnotes += dict.fromkeys(f"supercells searched: {point.supercells}" for point in points if point.supercells)
+    footnotes = [*reference_footnotes(points), *searched_footnotes(points)]
     if len(points) == 1:
-        return Report(columns, rows, details=_DETAILS, footnotes=footnotes, styles=STYLES)
-    shown = ("field", "beta_c", "t_c", "transition", "phase", "wavevector", "status")
-    title = f"{first.lattice}, {first.cluster}"
-    return Report(columns, rows, title, footnotes, order=shown, styles=STYLES)
+        return scan.label(Report(columns, rows, details=_DETAILS, footnotes=footnotes, styles=STYLES))
+    clusters = {point.cluster for point in points}
+    shown = [
+        *["field"] * (fields is not None),
+        *["cluster"] * (len(clusters) > 1),
+        *("beta_c", "t_c"),
+        *["reference_beta_c"] * (bool(scan.varied) and any(point.reference_source for point in points)),
+        *("transition", "phase", "wavevector", "status"),
+    ]
+    title = ", ".join([points[0].lattice, *(clusters if len(clusters) == 1 else [])])
+    return scan.label(Report(columns, rows, title, footnotes, order=shown, styles=STYLES))
+
+
+def reference_footnotes(points: list[cvmtc.CriticalPoint]) -> list[str]:
+    margins = (f"+- {point.reference_uncertainty:.1g}, " if point.reference_uncertainty else "" for point in points)
+    sources = zip(margins, (point.reference_source for point in points), strict=True)
+    return list(dict.fromkeys(f"reference: {margin}{source}" for margin, source in sources if source))
+
+
+def searched_footnotes(points: Sequence[cvmtc.CriticalPoint | cvmtc.SweepPoint]) -> list[str]:
+    return list(dict.fromkeys(f"supercells searched: {point.supercells}" for point in points if point.supercells))
 
 
 def _of_sample(given: dict[str, Any]) -> Report:
@@ -94,17 +116,20 @@ def _of_sample(given: dict[str, Any]) -> Report:
 @click.option("--order", type=int, metavar="N", help="Stop the series at this order, for a quicker, rougher answer.")
 @options.plot("the evidence")
 @options.reporting
-def extrapolate(plot: str | None, **given: Any) -> Report:
+def extrapolate(lattice: str | None, settings: list[Setting], plot: str | None, **given: Any) -> Report:
     """Estimate the true critical point, with an error bar.
 
     The cluster variation method finds the kind of order; the exact high-temperature series of its susceptibility is
     then continued to its singularity. This takes up to a minute.
     """
-    result = cvmtc.extrapolate(strict=False, **given)
+    scan = Scan(lattice, settings)
+    if plot:
+        scan.single("--plot")
+    columns = ("lattice", "beta_c", "uncertainty", "t_c", "method", "status", "order", "cvm_beta_c", "note", "cluster")
+    results = scan.run(lambda each: [cvmtc.extrapolate(each, strict=False, **given)], columns)
     if plot:
         from cvmtc.plots.extrapolation import plot_extrapolation
 
-        plot_extrapolation(result, plot)
-    columns = ("lattice", "beta_c", "uncertainty", "t_c", "method", "status", "order", "cvm_beta_c", "note")
+        plot_extrapolation(results[0], plot)
     styles = dict.fromkeys(("beta_c", "t_c", "cvm_beta_c"), "{:.7g}".format) | {"uncertainty": "{:.2g}".format}
-    return Report(columns, rows_of([result], columns), styles=styles)
+    return scan.label(Report(columns, rows_of(results, columns), styles=styles))

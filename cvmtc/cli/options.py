@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from cvmtc.cli import parameters
 from cvmtc.cli.lists import REAL
 from cvmtc.errors import InputError
 from cvmtc.files import check_writable
@@ -43,8 +44,9 @@ def plot(what: str) -> Decorator:
 lattice = together(
     click.option("--dim", type=int, metavar="D", help="The hypercubic lattice in D dimensions."),
     click.option("--lattice", metavar="NAME|FILE", help="A built-in lattice (see `cvmtc lattices`) or a TOML file."),
+    parameters.option,
 )
-cluster = click.option("--cluster", metavar="NAME", help="The approximation: a name, AxB or loops:N; pair is Bethe.")
+cluster = click.option("--cluster", metavar="NAME", help="auto, a name, AxB or loops:N; pair is Bethe.")
 coupling = click.option("--coupling", type=REAL, default=1.0, help="Multiplies every bond; -1 is the antiferromagnet.")
 supercell = click.option("--supercell", metavar="CELL", help="Also search this period for order: 1x1x8 or '1,1;1,-1'.")
 output = click.option("-o", "--output", metavar="FILE", help="Write to this file instead of standard output.")
@@ -67,9 +69,10 @@ def model_reader_options(options: dict[str, Any]) -> dict[str, Any]:
 def refuse(names: Iterable[str], reason: str) -> None:
     """Stop if one of these options was given: ignoring it would answer another question than the one asked."""
     context = click.get_current_context()
+    flags = {option.name: max(option.opts, key=len) for option in context.command.params}
     for name in names:
         if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
-            raise InputError(f"--{name.replace('_', '-')} {reason}; leave it out")
+            raise InputError(f"{flags[name]} {reason}; leave it out")
 
 
 def check_files(options: dict[str, Any]) -> None:

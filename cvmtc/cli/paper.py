@@ -11,10 +11,12 @@ from typing import Any
 import click
 
 import cvmtc
-from cvmtc.cli import options
+from cvmtc.cli import options, parameters
 from cvmtc.cli.critical import COLUMNS as CRITICAL_COLUMNS
 from cvmtc.cli.critical import STYLES as CRITICAL_STYLES
+from cvmtc.cli.critical import reference_footnotes
 from cvmtc.cli.lists import INTEGERS, NAMES
+from cvmtc.cli.parameters import Scan, Setting
 from cvmtc.output.report import Formula, Report, rows_of
 
 _QUANTITIES = {"beta": "beta_c", "temperature": "T_c", "error": "Relative error of beta_c"}
@@ -24,25 +26,35 @@ _QUANTITIES = {"beta": "beta_c", "temperature": "T_c", "error": "Relative error 
     epilog=options.examples(
         "table --dims 2-6",
         "table --dims 4-7 --methods plaquette,cube,tesseract --quantity error",
+        "table --lattice my.toml --plot ladder.png",
         "table --lattices all --csv",
     )
 )
 @click.option("--dims", type=INTEGERS, default="2-6", help="Dimensions, as 2-6 (the default) or 2,3,8-10.")
 @click.option("--lattices", type=NAMES, help="Instead: these lattices, or all, with each of their clusters.")
+@click.option("--lattice", metavar="NAME|FILE", help="Instead: mean field, each rung and the reference of one lattice.")
+@options.together(parameters.option, options.coupling)
 @click.option("--methods", type=NAMES, help="From plaquette, loop-corrected, bethe, mean-field, cube and tesseract.")
 @click.option("--quantity", type=options.one_of(*_QUANTITIES), default="beta", help="What the columns show.")
 @click.option("--reference", type=options.one_of("best", "paper"), default="best", help="Which true values to show.")
-@options.plot("the error of each method against d")
+@options.plot("the error of each method against d, or T_c of each rung")
 @options.reporting
 def table(
     dims: list[int],
     lattices: list[str] | None,
+    lattice: str | None,
+    settings: list[Setting],
+    coupling: float,
     methods: list[str] | None,
     quantity: str,
     reference: str,
     plot: str | None,
 ) -> Report:
-    """Compare methods over dimensions or lattices."""
+    """Compare methods over dimensions, over lattices, or on one lattice."""
+    if lattice is not None:
+        options.refuse(("dims", "lattices", "methods", "quantity", "reference"), "does not go with --lattice")
+        return _ladder_table(Scan(lattice, settings), coupling, plot)
+    options.refuse(("settings", "coupling"), "goes with --lattice")
     if lattices is not None:
         options.refuse(("dims", "methods", "quantity", "reference", "plot"), "does not go with --lattices")
         return _lattice_table(None if [name.lower() for name in lattices] == ["all"] else lattices)
@@ -77,6 +89,21 @@ def _sources(rows: list[cvmtc.TableRow], quantity: str) -> Iterator[str]:
         if row.reference_source:
             value = f"{row.reference:.10g} +- {row.reference_uncertainty:.1g}, " if row.reference_uncertainty else ""
             yield f"d = {row.dim}: {value * (quantity != 'error')}{row.reference_source}"
+
+
+def _ladder_table(scan: Scan, coupling: float, plot: str | None) -> Report:
+    if plot:
+        scan.single("--plot")
+    points = scan.run(lambda each: cvmtc.ladder_table(each, coupling=coupling), CRITICAL_COLUMNS)
+    if plot:
+        from cvmtc.plots.ladder import plot_ladder
+
+        plot_ladder(points, plot)
+    sources = reference_footnotes(points)
+    shown = ("cluster", "beta_c", "t_c", *["relative_error"] * bool(sources), "transition", "phase", "status")
+    rows = rows_of(points, CRITICAL_COLUMNS)
+    report = Report(CRITICAL_COLUMNS, rows, points[0].lattice, sources, order=shown, styles=CRITICAL_STYLES)
+    return scan.label(replace(report, keys=["cluster"]))
 
 
 def _lattice_table(lattices: list[str] | None) -> Report:

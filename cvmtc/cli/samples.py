@@ -11,6 +11,7 @@ import cvmtc
 from cvmtc.cli import options
 from cvmtc.cli.critical import LOCALISED_FOOTNOTE, STYLES
 from cvmtc.cli.lists import DISORDERS, REAL, REALS, SIZE
+from cvmtc.cli.parameters import Scan, Setting
 from cvmtc.files import is_stream
 from cvmtc.output.report import Report, rows_of
 from cvmtc.output.writer import write_text
@@ -35,10 +36,10 @@ _recipe = options.together(
 @_recipe
 @click.option("--couplings", default="ferro", metavar="KIND", help=f"{_KINDS}.")
 @options.output
-def generate(output: str | None, is_open: bool, **given: Any) -> None:
+def generate(lattice: str | None, settings: list[Setting], output: str | None, is_open: bool, **given: Any) -> None:
     """Write a random sample of a lattice as an edge list."""
-    options.check_files({"output": output, **given})
-    model = cvmtc.generate(periodic=not is_open, **given)
+    options.check_files({"output": output, "lattice": lattice})
+    model = cvmtc.generate(Scan(lattice, settings).single("generate"), periodic=not is_open, **given)
 
     from cvmtc.models.edge_list import format_edge_list
 
@@ -69,7 +70,9 @@ def generate(output: str | None, is_open: bool, **given: Any) -> None:
 @click.option("--resume", is_flag=True, help="Keep the samples that the run with this -o FILE has finished.")
 @options.plot("T_c against disorder, or the averaged curves")
 @options.reporting
-def ensemble(is_open: bool, summary: bool | None, plot: str | None, **given: Any) -> Report:
+def ensemble(
+    lattice: str | None, settings: list[Setting], is_open: bool, summary: bool | None, plot: str | None, **given: Any
+) -> Report:
     """Average over random samples of a lattice.
 
     With -o FILE, finished samples are saved as they come: in FILE itself if it is CSV with a row for each sample, and
@@ -83,7 +86,7 @@ def ensemble(is_open: bool, summary: bool | None, plot: str | None, **given: Any
     store = None if to.path is None or is_stream(to.path) else to.path + ".samples.csv" * (not in_place)
     if store and store != to.path:
         ensemble_store.check_companion(to.path or "", store, given["resume"])
-    rows = cvmtc.ensemble(periodic=not is_open, store=store, **given)
+    rows = cvmtc.ensemble(Scan(lattice, settings).single("ensemble"), periodic=not is_open, store=store, **given)
     summaries = cvmtc.summarize(rows)
     title = f"{rows[0].lattice} {rows[0].size}, {rows[0].cluster}"
     if plot:

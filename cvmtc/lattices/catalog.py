@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from dataclasses import replace
 from functools import cache
@@ -9,10 +10,10 @@ from importlib.resources import files
 from itertools import product
 from pathlib import Path
 
-from cvmtc.errors import InputError, real, shorten, suggest, whole
+from cvmtc.errors import InputError, shorten, suggest
 from cvmtc.files import FilePath
-from cvmtc.lattices.lattice import Bond, Lattice
-from cvmtc.lattices.reader import parse_lattice, read_lattice
+from cvmtc.lattices.lattice import Lattice, net_of
+from cvmtc.lattices.net import Bond, Net
 
 BUILT_IN = ("square", "triangular", "honeycomb", "kagome", "cubic", "bcc", "fcc", "pyrochlore", "diamond")
 CUBES = {"pair": 1, "plaquette": 2, "cube": 3, "tesseract": 4}
@@ -24,42 +25,32 @@ def hypercubic_name(dim: int) -> str:
     return {2: "square", 3: "cubic"}.get(dim, f"hypercubic-{dim}")
 
 
-def dimension_of(lattice: FilePath | None, dim: int | None) -> int | None:
-    """The dimension, if the user named a hypercubic lattice by it; None for any other lattice."""
-    if (lattice is None) == (dim is None):
-        raise InputError("name one lattice: either --dim D (hypercubic) or --lattice NAME|FILE.toml")
-    if match := re.fullmatch(r"hypercubic-([0-9]{1,12})", str(lattice).lower()):
-        dim = int(match[1])
-    return None if dim is None else whole("the dimension", dim, 1, MAX_DIM)
-
-
-def check_coupling(coupling: float) -> float:
-    if not 1e-30 <= abs(real("the coupling", coupling)) <= 1e30:
-        raise InputError(f"the coupling must be non-zero, from 1e-30 to 1e30 in size, not {coupling:g}")
-    return float(coupling)
-
-
-def resolve(lattice: FilePath | None, dim: int | None) -> Lattice | int:
-    """The lattice that the options name; a hypercubic one stays a dimension, since that may be huge."""
-    return dimension_of(lattice, dim) or load(lattice or "")
-
-
-def load(name: FilePath) -> Lattice:
-    """A built-in lattice by its name, or a lattice file by its path."""
+def load(name: FilePath | Lattice) -> Net:
+    """A built-in lattice by its name, a lattice file by its path, or a user's `Lattice`."""
     if isinstance(name, str) and name.strip().lower() in BUILT_IN:
         return _built_in(name.strip().lower())
+    return net_of(describe(name))
+
+
+def describe(name: FilePath | Lattice) -> Lattice:
+    """The same, with its parameters still open."""
+    if isinstance(name, Lattice):
+        return name
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"a lattice is a name, a path or a cvmtc.Lattice, not {shorten(name)}")
+    if isinstance(name, str) and name.strip().lower() in BUILT_IN:
+        return Lattice.read(str(files("cvmtc") / "data" / "lattices" / f"{name.strip().lower()}.toml"))
     if isinstance(name, str) and re.fullmatch(r"\w[\w -]{0,60}|", name) and not Path(name).exists():
         raise InputError(f"unknown lattice {shorten(name)}: {suggest(name, BUILT_IN)}, or the path of a TOML file")
-    return read_lattice(name)
+    return Lattice.read(name)
 
 
 @cache
-def _built_in(name: str) -> Lattice:
-    text = (files("cvmtc") / "data" / "lattices" / f"{name}.toml").read_text(encoding="utf-8")
-    return replace(parse_lattice(text, name), built_in=True)
+def _built_in(name: str) -> Net:
+    return replace(net_of(describe(name)), built_in=True)
 
 
-def hypercubic(dim: int) -> Lattice:
+def hypercubic(dim: int) -> Net:
     """The hypercubic ferromagnet, written out; for small dimensions."""
     if hypercubic_name(dim) in BUILT_IN:
         return _built_in(hypercubic_name(dim))
@@ -70,4 +61,4 @@ def hypercubic(dim: int) -> Lattice:
         if 1 < k <= dim
     )
     bonds = tuple(Bond(0, 0, axis, 1.0) for axis in axes)
-    return Lattice(hypercubic_name(dim), axes, ((0.0,) * dim,), bonds, clusters, built_in=True)
+    return Net(hypercubic_name(dim), axes, ((0.0,) * dim,), bonds, clusters, built_in=True)

@@ -1,121 +1,159 @@
-"""An infinite lattice as a small immutable value."""
+"""The public `Lattice`: a user's own lattice as an immutable value."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import combinations
-from typing import NamedTuple
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cvmtc.arrays import Array
+from cvmtc.errors import InputError, real, shorten, suggest
+from cvmtc.files import FilePath, display_name, read_text
+from cvmtc.lattices.definition import Definition, define
+from cvmtc.lattices.net import Net
 
-Site = tuple[int, ...]
-"""The cell's integer coordinates, followed by the index of the site in the cell."""
-Cluster = tuple[Site, ...]
-
-MAX_CLUSTER_SITES = 20
+MAX_FILE_BYTES = 1 << 20
 
 
-class Bond(NamedTuple):
-    """From site `source` of any cell to site `target` of the cell `offset` away."""
+class Lattice:
+    """A periodic lattice with its couplings. Every function takes one in place of a name or a path.
 
-    source: int
-    target: int
-    offset: tuple[int, ...]
-    J: float
+    The arguments are the keys of a lattice file, as lists or arrays:
+
+    Args:
+        vectors: one to three primitive vectors, Cartesian, one a row.
+        bonds: each a tuple `(from, to, offset, J)`, or a mapping with the keys of a `[[bonds]]` table, such as
+            `{"shell": 1, "J": 1.0}`. A J may be the name of a parameter.
+        sites: fractional coordinates; by default, one site at the origin.
+        parameters: a value for each name that a J may use.
+        clusters: for each name, a list of basic clusters, each a list of Cartesian points.
+    """
+
+    __slots__ = ("_definition", "_net")
+    _definition: Definition
+    _net: Net
+
+    def __init__(
+        self,
+        vectors: ArrayLike,
+        bonds: Iterable[Any],
+        *,
+        sites: ArrayLike | None = None,
+        name: str = "lattice",
+        parameters: Mapping[str, float] | None = None,
+        clusters: Mapping[str, Any] | None = None,
+    ) -> None:
+        entries = _plain(bonds)
+        if isinstance(entries, list):
+            entries = [_as_table(entry) for entry in entries]
+        optional = {"sites": sites, "parameters": parameters, "clusters": clusters}
+        document = {key: _plain(value) for key, value in optional.items() if value is not None}
+        self._set(define(document | {"vectors": _plain(vectors), "bonds": entries}, name))
+
+    def _set(self, definition: Definition) -> None:
+        object.__setattr__(self, "_definition", definition)
+        object.__setattr__(self, "_net", definition.net())
+
+    @classmethod
+    def read(cls, path: FilePath) -> Lattice:
+        """From a lattice file."""
+        text = read_text(path, MAX_FILE_BYTES)
+        try:
+            return parse_lattice(text, default_name="lattice" if str(path) == "-" else Path(path).stem)
+        except InputError as error:
+            raise InputError(f"{display_name(path)}: {error}") from None
+
+    def with_parameters(self, /, **values: float) -> Lattice:
+        """The same lattice with other values of some parameters."""
+        changed = {parameter_name(self, name): real(f"the parameter {name}", x) for name, x in values.items()}
+        return _from_definition(self._definition.with_parameters(changed))
 
     @property
-    def sites(self) -> Cluster:
-        return at_origin([(*(0,) * len(self.offset), self.source), (*self.offset, self.target)])
-
-
-@dataclass(frozen=True)
-class Lattice:
-    name: str
-    vectors: tuple[tuple[float, ...], ...]
-    """Primitive vectors, Cartesian, one a row."""
-    sites: tuple[tuple[float, ...], ...]
-    """Fractional coordinates."""
-    bonds: tuple[Bond, ...]
-    clusters: tuple[tuple[str, tuple[Cluster, ...]], ...] = ()
-    """Named approximations, the default first."""
-    built_in: bool = False
+    def name(self) -> str:
+        return self._net.name
 
     @property
     def dim(self) -> int:
-        return len(self.vectors)
-
-    @cached_property
-    def couplings(self) -> dict[Cluster, float]:
-        return {bond.sites: bond.J for bond in self.bonds}
+        return self._net.dim
 
     @property
-    def is_ferromagnet(self) -> bool:
-        return all(bond.J > 0 for bond in self.bonds)
-
-    @cached_property
-    def steps(self) -> list[list[tuple[Array, float]]]:
-        """For each site of the cell, what each of its bonds adds to a `Site`, with the coupling."""
-        steps: list[list[tuple[Array, float]]] = [[] for _ in self.sites]
-        for source, target, offset, J in self.bonds:
-            step = np.array([*offset, target - source])
-            steps[source].append((step, J))
-            steps[target].append((-step, J))
-        return steps
+    def vectors(self) -> tuple[tuple[float, ...], ...]:
+        return self._net.vectors
 
     @property
-    def local_field(self) -> float:
-        """The largest field that a site's neighbours can exert: no order survives above this temperature."""
-        return max(sum(abs(J) for _, J in steps) for steps in self.steps)
+    def sites(self) -> tuple[tuple[float, ...], ...]:
+        return self._net.sites
 
     @property
-    def home(self) -> list[Site]:
-        """The sites of the cell at the origin."""
-        return [(*(0,) * self.dim, index) for index in range(len(self.sites))]
+    def bonds(self) -> tuple[tuple[int, int, tuple[int, ...], float], ...]:
+        """`(from, to, offset, J)` for each bond of the cell, with shells and parameters written out."""
+        return tuple((source, target, offset, J) for source, target, offset, J in self._net.bonds)
 
-    def bonds_within(self, sites: Cluster) -> list[tuple[int, int]]:
-        """The pairs of these sites that have a bond, by their places."""
-        pairs = combinations(range(len(sites)), 2)
-        return [(i, j) for i, j in pairs if at_origin((sites[i], sites[j])) in self.couplings]
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType(dict(self._definition.parameters))
 
-    def connected_dimension(self) -> int:
-        """In how many directions the bonds reach infinitely far: 2 for uncoupled layers, whatever `dim` is."""
-        dimension, cell_of = 0, {}
-        for start in range(len(self.sites)):
-            if start not in cell_of:
-                cell_of[start], stack, periods = np.zeros(self.dim), [start], [np.zeros(self.dim)]
-                while stack:
-                    for step, _ in self.steps[site := stack.pop()]:
-                        other, cell = int(site + step[-1]), cell_of[site] + step[:-1]
-                        stack += [other] * (other not in cell_of)
-                        periods.append(cell - cell_of.setdefault(other, cell))
-                dimension = max(dimension, int(np.linalg.matrix_rank(periods)))
-        return dimension
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a Lattice is immutable; use with_parameters, or build another")
 
-    def scaled(self, factor: float) -> Lattice:
-        return replace(self, bonds=tuple(bond._replace(J=bond.J * factor) for bond in self.bonds))
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
 
-    def positions(self, sites: Array) -> Array:
-        """Cartesian coordinates, for sites along the last axis."""
-        return np.asarray((sites[..., :-1] + np.array(self.sites)[sites[..., -1]]) @ np.array(self.vectors))
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Lattice) and self._definition == other._definition
 
-    def nearest_site(self, point: Array) -> tuple[Site, float]:
-        """The site at a Cartesian point, and how far off the point is."""
-        cells = point @ np.linalg.inv(self.vectors) - np.array(self.sites)
-        misses = np.linalg.norm((cells - np.rint(cells)) @ np.array(self.vectors), axis=1)
-        index = int(misses.argmin())
-        return (*map(int, np.rint(cells[index])), index), float(misses[index])
+    def __hash__(self) -> int:
+        return hash(self._definition)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_definition, (self._definition,)
+
+    def __repr__(self) -> str:
+        values = "".join(f", {name} = {value:g}" for name, value in self.parameters.items())
+        return f"<Lattice {self.name!r}: {len(self.sites)} sites and {len(self.bonds)} bonds in the cell{values}>"
 
 
-def at_origin(sites: Iterable[Site]) -> Cluster:
-    """The sites in order, translated so that the first is in the cell at the origin."""
-    ordered = sorted(sites)
-    shift = (*ordered[0][:-1], 0)
-    return tuple(tuple(a - b for a, b in zip(site, shift, strict=True)) for site in ordered)
+def net_of(lattice: Lattice) -> Net:
+    return lattice._net
 
 
-def as_cluster(sites: Array) -> Cluster:
-    return at_origin(map(tuple, sites.tolist()))
+def parameter_name(lattice: Lattice, name: str) -> str:
+    """The lattice's own spelling of a parameter."""
+    if found := lattice._definition.parameter(name):
+        return found
+    advice = suggest(name, lattice.parameters) if lattice.parameters else "name it in a [parameters] table"
+    raise InputError(f"{lattice.name} has no parameter {shorten(name)}: {advice}")
+
+
+def parse_lattice(text: str, default_name: str) -> Lattice:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}. Write `key = value`, with plain numbers such as 0.5") from None
+    return _from_definition(define(document, default_name))
+
+
+def _from_definition(definition: Definition) -> Lattice:
+    lattice = object.__new__(Lattice)
+    lattice._set(definition)
+    return lattice
+
+
+def _as_table(entry: Any) -> Any:
+    is_tuple = isinstance(entry, list) and len(entry) == 4
+    return dict(zip(("from", "to", "offset", "J"), entry, strict=True)) if is_tuple else entry
+
+
+def _plain(value: Any) -> Any:
+    """Arrays, tuples and mappings as the lists and tables of a file."""
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return [_plain(item) for item in value]
+    return value

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvmtc.arrays import Array, spin_products
-from cvmtc.lattices.lattice import Lattice
+from cvmtc.lattices.net import Net
 from cvmtc.lattices.supercell import Supercell, supercells
 from cvmtc.lattices.symmetry import space_group
 from cvmtc.lattices.waves import cartesian, spectrum
@@ -32,14 +32,14 @@ class Pattern:
         return float(np.mean(self.values))
 
 
-def _bonds(lattice: Lattice, cell: Supercell) -> tuple[Array, Array, Array]:
+def _bonds(lattice: Net, cell: Supercell) -> tuple[Array, Array, Array]:
     """The two ends and the coupling of every bond in the cell, with periodic boundaries."""
     ends = np.array(list(lattice.couplings))[:, :, None] + np.pad(cell.cells, ((0, 0), (0, 1)))
     index = cell.site_index(ends, len(lattice.sites))
     return index[:, 0].ravel(), index[:, 1].ravel(), np.repeat(list(lattice.couplings.values()), len(cell))
 
 
-def bond_energy(lattice: Lattice, cell: Supercell, spins: Array) -> Array:
+def bond_energy(lattice: Net, cell: Supercell, spins: Array) -> Array:
     """The energy per site without a field, for patterns along the last axis."""
     first, second, J = _bonds(lattice, cell)
     matrix = np.zeros((spins.shape[-1],) * 2)
@@ -47,7 +47,7 @@ def bond_energy(lattice: Lattice, cell: Supercell, spins: Array) -> Array:
     return np.asarray(-((spins @ matrix) * spins).mean(axis=-1))
 
 
-def unfrustrated_pattern(lattice: Lattice) -> Pattern | None:
+def unfrustrated_pattern(lattice: Net) -> Pattern | None:
     """A pattern of one or two cells that satisfies every bond, if there is one."""
     for cell in (*supercells(lattice.dim, 1), *supercells(lattice.dim, 2)):
         first, second, J = _bonds(lattice, cell)
@@ -64,12 +64,12 @@ def unfrustrated_pattern(lattice: Lattice) -> Pattern | None:
     return None
 
 
-def automatic_cells(lattice: Lattice) -> int:
+def automatic_cells(lattice: Net) -> int:
     """The most primitive cells in a supercell that is searched unasked."""
     return max(1, min(6, 12 // len(lattice.sites)))
 
 
-def ground_states(lattice: Lattice, cells: Iterable[Supercell]) -> list[Pattern]:
+def ground_states(lattice: Net, cells: Iterable[Supercell]) -> list[Pattern]:
     """The patterns on these cells that have the lowest energy in some range of non-negative fields.
 
     Of degenerate patterns, three with different structure factors are kept, from the smallest cells.
@@ -104,7 +104,7 @@ def _is_above(*points: tuple[float, float]) -> bool:
     return (e1 - e0) * (m2 - m0) >= (e2 - e0) * (m1 - m0) - 1e-10
 
 
-def _distinct(lattice: Lattice, patterns: list[Pattern]) -> list[Pattern]:
+def _distinct(lattice: Net, patterns: list[Pattern]) -> list[Pattern]:
     kept: dict[object, Pattern] = {}
     for pattern in patterns[:60]:
         ks, weights = spectrum(pattern.cell, np.array(pattern.values))

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
+from cvmtc.arrays import Array
 from cvmtc.errors import InputError
-from cvmtc.lattices.lattice import Bond, Lattice
+from cvmtc.lattices.net import Bond, Net
 
 TOLERANCE = 1e-3
 """Lengths closer than this fraction are equal, so that 0.866 serves for sqrt(3)/2."""
@@ -22,27 +24,49 @@ class Shell:
     """One for each pair and its translates, with J = 1."""
 
 
-def shells(lattice: Lattice, count: int) -> list[Shell]:
+def shells(lattice: Net, count: int) -> list[Shell]:
     """The first `count` shells."""
-    vectors, sites = np.array(lattice.vectors), np.array(lattice.sites)
-    gaps = sites[None] - sites[:, None]
-    wraps = np.rint(gaps)
-    radius = float(np.linalg.norm(vectors, axis=1).min()) / len(sites)
+    radius = float(np.linalg.norm(lattice.vectors, axis=1).min()) / len(lattice.sites)
     while True:
         radius *= 1.5
-        reach = np.ceil(radius * np.linalg.norm(np.linalg.inv(vectors), axis=0) + 0.5)
-        if np.prod(2 * reach + 1) * len(sites) ** 2 > MAX_PAIRS:
-            raise InputError("the cell is too skewed to search for neighbours; use shorter, more orthogonal vectors")
-        cells = np.array(list(product(*(range(-int(n), int(n) + 1) for n in reach))))
-        lengths = np.linalg.norm(((gaps - wraps)[:, :, None] + cells) @ vectors, axis=-1)
-        near = np.argwhere((lengths > 0) & (lengths < radius))
-        distances = lengths[tuple(near.T)]
+        pairs, distances = _pairs_within(lattice, radius)
         order = np.argsort(distances)
         groups = np.split(order, 1 + np.flatnonzero(np.diff(np.log(distances[order])) > TOLERANCE))
         if len(groups) > count:
-            break
-    found = []
-    for group in groups[:count]:
-        bonds = (Bond(int(i), int(j), tuple(map(int, cells[n] - wraps[i, j])), 1.0) for i, j, n in near[np.sort(group)])
-        found.append(Shell(float(distances[group[0]]), tuple({bond.sites: bond for bond in bonds}.values())))
-    return found
+            return [Shell(float(distances[group[0]]), _as_bonds(pairs[np.sort(group)])) for group in groups[:count]]
+
+
+def pairs_between(lattice: Net, low: float, high: float, limit: int) -> tuple[Bond, ...]:
+    """A bond with J = 1 for each pair of sites whose distance is in a range, ends included."""
+    ball = math.pi ** (lattice.dim / 2) / math.gamma(lattice.dim / 2 + 1) * high**lattice.dim
+    if len(lattice.sites) ** 2 * ball / abs(np.linalg.det(lattice.vectors)) > 100 * limit:
+        raise InputError(f"distance reaches more bonds in a cell than the limit of {limit}; it is in the vectors' unit")
+    pairs, distances = _pairs_within(lattice, high * (1 + TOLERANCE))
+    return _as_bonds(pairs[distances >= low * (1 - TOLERANCE)])
+
+
+def advice_to_merge(lattice: Net, inner: Shell, outer: Shell) -> str:
+    """How to give two shells of nearly equal distance one coupling."""
+    neighbours = 2 * (len(inner.bonds) + len(outer.bonds)) / len(lattice.sites)
+    low, high = (1 - 5 * TOLERANCE) * inner.distance, (1 + 5 * TOLERANCE) * outer.distance
+    return f"For both ({neighbours:.3g} neighbours a site), write distance = [{low:.4g}, {high:.4g}] instead of shell"
+
+
+def _pairs_within(lattice: Net, radius: float) -> tuple[Array, Array]:
+    """Rows (source, target, offset...), each pair in both directions, and their distances."""
+    vectors, sites = np.array(lattice.vectors), np.array(lattice.sites)
+    gaps = sites[None] - sites[:, None]
+    wraps = np.rint(gaps)
+    reach = np.ceil(radius * np.linalg.norm(np.linalg.inv(vectors), axis=0) + 0.5)
+    if np.prod(2 * reach + 1) * len(sites) ** 2 > MAX_PAIRS:
+        raise InputError("the cell is too skewed to search for neighbours; use shorter, more orthogonal vectors")
+    cells = np.array(list(product(*(range(-int(n), int(n) + 1) for n in reach))))
+    lengths = np.linalg.norm(((gaps - wraps)[:, :, None] + cells) @ vectors, axis=-1)
+    source, target, cell = np.nonzero((lengths > 0) & (lengths < radius))
+    offsets = cells[cell] - wraps[source, target].astype(int)
+    return np.column_stack([source, target, offsets]), lengths[source, target, cell]
+
+
+def _as_bonds(pairs: Array) -> tuple[Bond, ...]:
+    bonds = (Bond(source, target, tuple(offset), 1.0) for source, target, *offset in pairs.tolist())
+    return tuple({bond.sites: bond for bond in bonds}.values())

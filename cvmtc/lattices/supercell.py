@@ -16,6 +16,22 @@ from cvmtc.arrays import Array
 from cvmtc.errors import InputError, shorten
 
 
+def integer_basis(vectors: Array) -> Array:
+    """(rank, dim): the Hermite normal form of the lattice that integer rows span, by Euclid's algorithm."""
+    rows = list(vectors.astype(np.int64))
+    rank = 0
+    for column in range(vectors.shape[1]):
+        for other in range(rank + 1, len(rows)):
+            while rows[other][column]:
+                quotient = rows[rank][column] // rows[other][column]
+                rows[rank], rows[other] = rows[other], rows[rank] - quotient * rows[other]
+        if rank < len(rows) and rows[rank][column]:
+            pivot = rows[rank] = rows[rank] * np.sign(rows[rank][column])
+            rows[:rank] = [row - row[column] // pivot[column] * pivot for row in rows[:rank]]
+            rank += 1
+    return np.array(rows[:rank], np.int64).reshape(rank, vectors.shape[1])
+
+
 @dataclass(frozen=True)
 class Supercell:
     """Its vectors in units of the primitive ones: the rows of an upper triangular matrix in Hermite normal form."""
@@ -29,16 +45,7 @@ class Supercell:
     @classmethod
     def spanned_by(cls, vectors: Sequence[Sequence[int]]) -> Supercell:
         """The supercell of any integer vectors of full rank."""
-        rows = [np.array(vector, np.int64) for vector in vectors]
-        dim = len(rows[0])
-        for i in range(dim):
-            for j in range(i + 1, len(rows)):
-                while rows[j][i]:
-                    rows[i], rows[j] = rows[j], rows[i] - rows[i][i] // rows[j][i] * rows[j]
-            rows[i] = rows[i] * np.sign(rows[i][i])
-            for j in range(i):
-                rows[j] = rows[j] - rows[j][i] // rows[i][i] * rows[i]
-        return cls(tuple(tuple(row.tolist()) for row in rows[:dim]))
+        return cls(tuple(map(tuple, integer_basis(np.array(vectors)).tolist())))
 
     @property
     def shape(self) -> tuple[int, ...]:

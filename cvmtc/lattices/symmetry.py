@@ -11,7 +11,7 @@ from itertools import permutations, product
 import numpy as np
 
 from cvmtc.arrays import Array
-from cvmtc.lattices.lattice import Cluster, Lattice, as_cluster
+from cvmtc.lattices.net import Cluster, Net, as_cluster
 from cvmtc.lattices.shells import TOLERANCE, shells
 from cvmtc.lattices.supercell import Supercell
 
@@ -70,7 +70,7 @@ class Group:
 
 
 @lru_cache(maxsize=32)
-def space_group(lattice: Lattice) -> Group:
+def space_group(lattice: Net) -> Group:
     """The operations that keep the sites and the couplings."""
     sites = np.array(lattice.sites)
     rotations, images = [], []
@@ -88,7 +88,7 @@ def space_group(lattice: Lattice) -> Group:
     return group
 
 
-def _geometric_operations(lattice: Lattice) -> list[tuple[Array, Array]]:
+def _geometric_operations(lattice: Net) -> list[tuple[Array, Array]]:
     """(R, t) for each map x -> x R + t of fractional coordinates that keeps the sites."""
     dim = lattice.dim
     if dim > 3:  # only hypercubic lattices have so many dimensions, and spglib stops at three

@@ -8,15 +8,17 @@ from itertools import product
 import numpy as np
 
 from cvmtc.arrays import Array, row_keys
-from cvmtc.lattices.lattice import Lattice
+from cvmtc.lattices.net import Net
 from cvmtc.lattices.supercell import Supercell
 from cvmtc.lattices.symmetry import Group
 
 MAX_COMPONENTS = 16
+K_ACCURACY = 1e-6
+"""A minimum fixes its place to about the square root of the rounding error."""
 _POINTS = {1: 24, 2: 12, 3: 6}
 
 
-def zone_grid(lattice: Lattice, group: Group, coarse: bool = False) -> Array:
+def zone_grid(lattice: Net, group: Group, coarse: bool = False) -> Array:
     """A grid over the Brillouin zone of the group's cell, one point from each star, the simplest fractions first.
 
     Longer bonds give the dispersion finer structure, and so get a finer grid. A `coarse` one has only the centre
@@ -42,7 +44,7 @@ def as_fraction(k: Array, largest: int, tolerance: float) -> tuple[Array, int] |
     return None
 
 
-def cartesian(lattice: Lattice, group: Group, k: Array) -> tuple[float, ...]:
+def cartesian(lattice: Net, group: Group, k: Array) -> tuple[float, ...]:
     """The shortest equivalent of a primitive wavevector, in radians per unit length; of its star, the one along x."""
     star = np.concatenate([group.rotations @ k, -group.rotations @ k])
     shifts = np.array(list(product(range(-2, 3) if lattice.dim < 4 else [0], repeat=lattice.dim)))
@@ -52,7 +54,7 @@ def cartesian(lattice: Lattice, group: Group, k: Array) -> tuple[float, ...]:
     lengths = np.linalg.norm(points, axis=1)
     points = points[lengths < lengths.min() + 1e-4 * scale]
     best = points[np.lexsort(np.round(points / scale, 4).T[::-1])[-1]]
-    return tuple((2 * np.pi * np.where(abs(best) < 1e-12 * scale, 0.0, best)).tolist())
+    return tuple((2 * np.pi * np.where(abs(best) < K_ACCURACY * scale, 0.0, best)).tolist())
 
 
 def diagonal_wavevector(component: float, dim: int) -> tuple[float, ...]:

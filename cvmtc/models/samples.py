@@ -10,11 +10,11 @@ import numpy as np
 
 from cvmtc.arrays import Array
 from cvmtc.errors import InputError, choice, real, shorten, whole
-from cvmtc.files import FilePath
-from cvmtc.lattices import catalog
-from cvmtc.lattices.lattice import Lattice
+from cvmtc.lattices.net import Net
+from cvmtc.lattices.problem import LatticeSpec, Problem
 from cvmtc.models.model import MAX_SPINS, Model, from_triples
 
+MAX_DIM = 12
 MAX_SEED = 2**63 - 1
 MAX_BONDS = 50_000_000
 STRENGTHS = {
@@ -64,7 +64,7 @@ class Disorder:
 class Recipe:
     """Everything about a sample but its seed."""
 
-    lattice: Lattice
+    lattice: Net
     shape: tuple[int, ...]
     disorder: Disorder
     field_std: float
@@ -89,7 +89,7 @@ class Recipe:
 
 
 def recipe(
-    lattice: FilePath | None,
+    lattice: LatticeSpec | None,
     dim: int | None,
     size: int | Sequence[int],
     couplings: str,
@@ -97,10 +97,9 @@ def recipe(
     field_std: float,
     periodic: bool,
 ) -> Recipe:
-    source = catalog.resolve(lattice, dim)
-    loaded = (
-        catalog.hypercubic(whole("the dimension of a sample", source, 1, 12)) if isinstance(source, int) else source
-    )
+    problem = Problem.of(lattice, dim, coupling)
+    whole("the dimension of a sample", problem.dim, 1, MAX_DIM)
+    loaded = problem.net
     sides = size if isinstance(size, Sequence) else [size]
     shape = tuple(whole("the size", side, 1, MAX_SPINS) for side in sides) * (loaded.dim if len(sides) == 1 else 1)
     if len(shape) != loaded.dim:
@@ -111,11 +110,11 @@ def recipe(
     if periodic and any(b.source == b.target and not np.mod(b.offset, shape).any() for b in loaded.bonds):
         raise InputError("at this size a periodic bond joins a site to itself; raise the size or use --open")
     std = real("the standard deviation of the fields", field_std, 0, 1e20)
-    return Recipe(loaded.scaled(catalog.check_coupling(coupling)), shape, Disorder.parse(couplings), std, periodic)
+    return Recipe(loaded, shape, Disorder.parse(couplings), std, periodic)
 
 
 def generate(
-    lattice: FilePath | None = None,
+    lattice: LatticeSpec | None = None,
     *,
     size: int | Sequence[int],
     dim: int | None = None,

@@ -19,7 +19,7 @@ import numpy as np
 from cvmtc import progress
 from cvmtc.arrays import Array
 from cvmtc.errors import InputError
-from cvmtc.lattices.lattice import Lattice
+from cvmtc.lattices.net import Net
 from cvmtc.numeric.jit import interruptibly, recursive_kernel
 
 BUDGET = 400_000_000
@@ -115,7 +115,7 @@ def tanh_series(ratio: float, order: int) -> Array:
     return y[: order + 1]
 
 
-def _box(lattice: Lattice, order: int, girth: int, wave: Array, k: Array) -> _Box | None:
+def _box(lattice: Net, order: int, girth: int, wave: Array, k: Array) -> _Box | None:
     """All the sites within `order` bonds of a central cell, numbered so that a bond is a fixed step."""
     per_cell = len(lattice.sites)
     radius = (order + 1) * abs(np.array([bond.offset for bond in lattice.bonds])).max(axis=0)
@@ -147,7 +147,7 @@ def _box(lattice: Lattice, order: int, girth: int, wave: Array, k: Array) -> _Bo
 
 
 def susceptibility_series(
-    lattice: Lattice, wave: Array, k: Array, roots: dict[int, float], girth: int, max_order: int = MAX_ORDER
+    lattice: Net, wave: Array, k: Array, roots: dict[int, float], girth: int, max_order: int = MAX_ORDER
 ) -> Array:
     """Coefficients of T chi in x = tanh(beta max |J|), to the highest order within the budget.
 

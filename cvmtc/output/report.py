@@ -36,6 +36,8 @@ class Report:
     """Instead of `details`: the columns that people see."""
     styles: Mapping[str, Callable[[float], str]] = field(default_factory=dict)
     """How people see the numbers of a column, if not to ten digits."""
+    keys: Sequence[str] = ()
+    """Columns whose values say which row a note on standard error belongs to."""
 
     @property
     def shown(self) -> list[str]:
@@ -47,7 +49,7 @@ class Report:
         if isinstance(value, float):
             return self.styles.get(column, "{:.10g}".format)(value + 0.0) if math.isfinite(value) else str(value)
         if isinstance(value, tuple):
-            return f"({', '.join(map(_multiple_of_pi, value))})"
+            return wavevector_text(value)
         return printable(cell_text(value))
 
     def is_numeric(self, column: str) -> bool:
@@ -62,6 +64,10 @@ def rows_of(results: Iterable[object], columns: Sequence[str]) -> list[Row]:
 def printable(text: str) -> str:
     """Users' text cannot break a line or drive the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def wavevector_text(vector: tuple[float, ...]) -> str:
+    return f"({', '.join(map(_multiple_of_pi, vector))})"
 
 
 def _multiple_of_pi(value: float) -> str:

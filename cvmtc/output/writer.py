@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from cvmtc.errors import FAILURES
 from cvmtc.files import write_atomically
 from cvmtc.output import formats
-from cvmtc.output.report import Report, printable
+from cvmtc.output.report import Report, Row, printable
 
 _MACHINE = {"csv": formats.as_csv, "json": formats.as_json, "markdown": formats.as_markdown, "latex": formats.as_latex}
 FORMATS = ("table", *_MACHINE)
@@ -57,13 +57,22 @@ def write_text(text: str, path: str | None) -> None:
 
 def write_notes(report: Report) -> bool:
     """Print each distinct note once; True if some row has no trustworthy answer."""
-    notes = dict.fromkeys(
-        f"{row['status'] if row.get('status') in FAILURES else 'note'}: {row['note']}"
-        for row in sorted(report.rows, key=lambda row: row.get("status") not in FAILURES)
-        if row.get("note")
-    )
-    for note in list(notes)[:_MAX_NOTES]:
+    rows_with: dict[tuple[object, object], list[Row]] = {}
+    for row in sorted(report.rows, key=lambda row: row.get("status") not in FAILURES):
+        if row.get("note"):
+            kind = row["status"] if row.get("status") in FAILURES else "note"
+            rows_with.setdefault((kind, row["note"]), []).append(row)
+    notes = [f"{kind}: {_which(report, rows)}{note}" for (kind, note), rows in rows_with.items()]
+    for note in notes[:_MAX_NOTES]:
         print(printable(note), file=sys.stderr)
     if len(notes) > _MAX_NOTES:
         print(f"note: {len(notes) - _MAX_NOTES} more are in the note column of --csv", file=sys.stderr)
     return any(row.get("status") in FAILURES or row.get("failed") for row in report.rows)
+
+
+def _which(report: Report, rows: list[Row]) -> str:
+    """The start of a note that holds for only some of the rows."""
+    if not report.keys or len(rows) == len(report.rows):
+        return ""
+    values = (", ".join(dict.fromkeys(report.display(row, key) for row in rows)) for key in report.keys)
+    return "; ".join(f"{key} = {listed}" for key, listed in zip(report.keys, values, strict=True)) + ": "

@@ -1,35 +1,63 @@
-"""The transition temperature against the field."""
+"""The transition temperature against the field, or against a parameter."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
 
 from cvmtc.analyses.critical import CriticalPoint
+from cvmtc.output.report import wavevector_text
 from cvmtc.plots.figure import COLOURS, LABELS, MARKERS, column, figure, plain
 
 
-def plot_phase_diagram(points: list[CriticalPoint], path: str) -> None:
-    points = sorted(points, key=lambda point: point.field)
-    groups = defaultdict(list)
-    for point in points:
-        groups[f"{point.phase}, {point.transition}" if point.transition else point.status].append(point)
+def plot_phase_diagram(points: list[CriticalPoint], xs: list[float], parameter: str | None, path: str) -> None:
+    """`xs` holds the value of the parameter at each point or, with no parameter, the field."""
+    order = sorted(range(len(xs)), key=xs.__getitem__)
+    points, xs = [points[i] for i in order], sorted(xs)
+    cluster = points[0].cluster if len({point.cluster for point in points}) == 1 else "the best sound clusters"
     with figure(path, 6, 4.6) as canvas:
         axes = canvas.subplots()
-        axes.plot(column(points, "field"), column(points, "t_c"), color="0.5", linewidth=1)
-        axes.fill_between(column(points, "field"), column(points, "t_c"), color="0.94")
-        for index, (label, group) in enumerate(groups.items()):
-            colour = COLOURS[index % len(COLOURS)]
-            marker = "x" if group[0].t_c is None else MARKERS[index % len(MARKERS)]
-            face = colour if group[0].transition == "first-order" else "white"
-            heights = [point.t_c or 0 for point in group]
-            axes.plot(
-                column(group, "field"), heights, marker, color=colour, mfc=face, label=label, clip_on=False, zorder=3
-            )
+        axes.plot(xs, column(points, "t_c"), color="0.5", linewidth=1)
+        axes.fill_between(xs, column(points, "t_c"), color="0.94")
+        if parameter and any(point.reference_beta_c for point in points):
+            exact = [1 / beta for beta in column(points, "reference_beta_c")]
+            axes.plot(xs, exact, "k.-", linewidth=0.8, markersize=4, label="exact", clip_on=False)
+        mark_by_phase(axes, points, xs, [point.t_c or 0 for point in points])
         axes.set(
-            xlabel=LABELS["field"],
+            xlabel=plain(parameter) if parameter else LABELS["field"],
             ylabel=LABELS["temperature"],
-            title=plain(f"{points[0].lattice}, {points[0].cluster}"),
+            title=plain(f"{points[0].lattice}, {cluster}"),
         )
         axes.set_ylim(0, 1.2 * max(point.t_c or 0 for point in points) or 1)
         axes.text(0.97, 0.95, "disordered", transform=axes.transAxes, ha="right", va="top")
         canvas.legend(loc="outside lower center", ncols=2, fontsize=9)
+
+
+def mark_by_phase(axes: Axes, points: list[CriticalPoint], xs: Sequence[float], ys: Sequence[float]) -> None:
+    """A colour for each phase, filled where the transition is of first order. A cross is a point with no answer."""
+    phases = _phase_names(points)
+    styles = {phase: index for index, phase in enumerate(dict.fromkeys(phases))}
+    groups = defaultdict(list)
+    for place, (phase, point) in enumerate(zip(phases, points, strict=True)):
+        groups[phase, point.transition].append(place)
+    for (phase, transition), places in groups.items():
+        colour = COLOURS[styles[phase] % len(COLOURS)]
+        axes.plot(
+            [xs[place] for place in places],
+            [ys[place] for place in places],
+            "x" if points[places[0]].t_c is None else MARKERS[styles[phase] % len(MARKERS)],
+            color=colour,
+            mfc=colour if transition == "first-order" else "white",
+            label=f"{phase}, {transition}" if transition else phase,
+            clip_on=False,
+            zorder=3,
+        )
+
+
+def _phase_names(points: list[CriticalPoint]) -> list[str]:
+    """Antiferromagnets with different wavevectors, such as stripes and Neel order, are different phases."""
+    waves = [wavevector_text(p.wavevector or ()) if p.phase == "antiferromagnetic" else "" for p in points]
+    several = len(set(filter(None, waves))) > 1
+    return [f"{p.phase or p.status} {wave * several}".strip() for p, wave in zip(points, waves, strict=True)]

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cvmtc.arrays import Array, bits, spread
+from cvmtc.arrays import Array, submasks
 from cvmtc.regions.graph import RegionGraph
 
 
@@ -19,7 +19,7 @@ def owned_subsets(size: int, subregions: Iterable[int]) -> Array:
     owned = np.ones(1 << size, bool)
     owned[0] = False
     for mask in subregions:
-        owned[spread(bits(mask))] = False
+        owned[submasks(mask)] = False
     return np.flatnonzero(owned)
 
 

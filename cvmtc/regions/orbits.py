@@ -14,8 +14,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cvmtc.arrays import Array, bits, row_keys, spread
-from cvmtc.lattices.lattice import Cluster, as_cluster
+from cvmtc.arrays import Array, bits, row_keys, spread, submasks, unique_rows
+from cvmtc.lattices.net import as_cluster
 from cvmtc.lattices.symmetry import Group
 from cvmtc.regions.periodic import PeriodicRegions, Region
 
@@ -48,35 +48,41 @@ class Kinds:
     def __init__(self, regions: PeriodicRegions, group: Group) -> None:
         self.group = group
         self.all: list[Kind] = []
-        self._found: dict[tuple[Cluster, int], tuple[int, Array]] = {}
+        self._found: dict[tuple[bytes, int], tuple[int, Array]] = {}
         for region in regions.regions.values():
+            shape = np.array(region.sites, np.int64)
             for index, cell in enumerate(group.cell.cells):
-                if (region.sites, index) not in self._found:
-                    self._add(region, np.array(region.sites) + np.append(cell, 0))
+                if (shape.tobytes(), index) not in self._found:
+                    self._add(region, shape + np.append(cell, 0))
 
-    def _key(self, sites: Array) -> tuple[Cluster, int]:
-        return as_cluster(sites), int(self.group.cell.index(sites[0, :-1]))
+    def _keys(self, regions: Array) -> list[tuple[bytes, int]]:
+        """For (regions, sites, dim + 1), each sorted: its shape, and its first cell's place in the supercell."""
+        firsts = regions[:, 0, :-1]
+        shapes = regions.astype(np.int64)
+        shapes[:, :, :-1] -= firsts[:, None]
+        cells = self.group.cell.index(firsts).tolist() if len(self.group.cell) > 1 else [0] * len(regions)
+        return [(shape.tobytes(), cell) for shape, cell in zip(shapes, cells, strict=True)]
 
     def _add(self, region: Region, sites: Array) -> None:
         images = self.group.apply(sites)
         flat = images.reshape(-1, images.shape[-1])
         orders = row_keys(flat - flat.min()).reshape(len(images), -1).argsort(axis=1)
-        keys = [self._key(image[order]) for image, order in zip(images, orders, strict=True)]
+        own, *keys = self._keys(np.concatenate([sites[None], np.take_along_axis(images, orders[..., None], axis=1)]))
         for key, order in zip(keys, orders, strict=True):
             self._found.setdefault(key, (len(self.all), order))
-        own = self._key(sites)
-        stabiliser = np.unique(orders[[key == own for key in keys]], axis=0)
+        stabiliser = unique_rows(orders[[key == own for key in keys]])
         per_site = Fraction(len(set(keys)), len(self.group.cell) * self.group.per_cell)
         self.all.append(Kind(region, sites, per_site, stabiliser))
 
     def locate(self, sites: Array) -> tuple[int, Array]:
         """The kind of the region with these sorted sites, and the place of each in the representative."""
-        return self._found[self._key(sites)]
+        return self._found[self._keys(sites[None])[0]]
 
     def members(self) -> Iterator[tuple[int, Array, Array]]:
         """Every region of the cell: its kind, its sites and their places in the representative."""
         for (shape, cell), (index, places) in self._found.items():
-            yield index, np.array(shape) + np.append(self.group.cell.cells[cell], 0), places
+            sites = np.frombuffer(shape, np.int64).reshape(len(places), -1)
+            yield index, sites + np.append(self.group.cell.cells[cell], 0), places
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +158,7 @@ class Layout:
         region, everything = kind.region, (1 << kind.size) - 1
         owner = np.full(everything + 1, everything, np.int32)
         for mask in sorted(region.subregions, key=int.bit_count, reverse=True):
-            owner[spread(bits(mask))] = mask
+            owner[submasks(mask)] = mask
         wanted = (owner != everything) | (not region.basic)
         wanted[[1 << i for i in range(kind.size)]] = True
         wanted[[1 << i | 1 << j for i, j in self._lattice.bonds_within(region.sites)]] = True
@@ -160,7 +166,7 @@ class Layout:
         subsets: list[Array] = []
         frames, names, anchors = [], [], []
         for mask in (everything, *(mask for mask in region.subregions if kind.canonical[mask] == mask)):
-            inside = spread(bits(mask))
+            inside = submasks(mask)
             (local,) = np.nonzero(wanted[inside] & (owner[inside] == mask))
             local = local[np.unique(kind.canonical[inside[local]], return_index=True)[1]]
             if mask != everything and len(local):

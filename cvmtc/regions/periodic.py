@@ -12,11 +12,11 @@ import numpy as np
 
 from cvmtc.arrays import Array
 from cvmtc.errors import InputError, choice, shorten
-from cvmtc.lattices.catalog import CUBES
-from cvmtc.lattices.lattice import MAX_CLUSTER_SITES, Cluster, Lattice, Site, as_cluster, at_origin
+from cvmtc.lattices.net import MAX_CLUSTER_SITES, Cluster, Net, Site, as_cluster, at_origin
 from cvmtc.lattices.symmetry import Group, space_group
 from cvmtc.regions.cycles import MAX_LOOP, Adjacency, chordless_cycles, loop_length
 from cvmtc.regions.graph import RegionGraph, TooLargeError, build, by_size
+from cvmtc.regions.rungs import parse_rung, rung_clusters
 
 MAX_PATCH = 1000
 """The most basic clusters that may touch one cell."""
@@ -37,7 +37,7 @@ class Region:
 
 @dataclass(frozen=True, eq=False)
 class PeriodicRegions:
-    lattice: Lattice
+    lattice: Net
     cluster: str
     group: Group
     """The operations that keep the couplings and the basic clusters."""
@@ -50,17 +50,17 @@ class PeriodicRegions:
         return at_origin(self.patch_sites[i] for i in self.patch.sites(node))
 
 
-@lru_cache(maxsize=16)
-def periodic_regions(lattice: Lattice, cluster: str | None) -> PeriodicRegions:
-    """The regions of a named approximation, or of the lattice's default one."""
-    name = default_cluster(lattice) if cluster is None else cluster.strip().lower()
+@lru_cache(maxsize=64)
+def periodic_regions(lattice: Net, cluster: str) -> PeriodicRegions:
+    """The regions of a named approximation."""
+    name = cluster.strip().lower()
     try:
         return _construct(lattice, *_basic_clusters(lattice, name))
     except TooLargeError as error:
         raise TooLargeError(f"the cluster {name} is too large: {error}. Choose a smaller one") from None
 
 
-def _construct(lattice: Lattice, name: str, basics: set[Cluster]) -> PeriodicRegions:
+def _construct(lattice: Net, name: str, basics: set[Cluster]) -> PeriodicRegions:
     """A region that holds a site is an intersection of basic clusters that hold it, so a patch of them is enough."""
     everything = [*basics, *lattice.couplings, *((site,) for site in lattice.home)]
     if sum(len({site[:-1] for site in cluster}) for cluster in basics) > MAX_PATCH:
@@ -87,26 +87,11 @@ def _construct(lattice: Lattice, name: str, basics: set[Cluster]) -> PeriodicReg
     return result
 
 
-def default_cluster(lattice: Lattice) -> str:
-    """The first cluster listed, or else the shortest loops."""
-    if lattice.clusters:
-        return lattice.clusters[0][0]
-    length = shortest_loop(lattice)
-    return f"loops:{length}" if length else "pair"
-
-
-def cluster_names(source: Lattice | int) -> list[str]:
-    """The named approximations of a lattice, or of the hypercubic one in some dimension, the default first."""
-    if isinstance(source, int):
-        return [*(name for name, k in CUBES.items() if 1 < k <= source), "pair"]
-    return list(dict.fromkeys([default_cluster(source), *dict(source.clusters), "pair"]))
-
-
-def shortest_loop(lattice: Lattice, longest: int = MAX_LOOP) -> int | None:
+def shortest_loop(lattice: Net, longest: int = MAX_LOOP) -> int | None:
     return next((n for n in range(3, longest + 1) if _loops(lattice, n)), None)
 
 
-def _basic_clusters(lattice: Lattice, name: str) -> tuple[str, set[Cluster]]:
+def _basic_clusters(lattice: Net, name: str) -> tuple[str, set[Cluster]]:
     named = dict(lattice.clusters) | {"pair": ()}
     if name.replace("_", "-") not in named:
         if (longest := loop_length(name)) is not None:
@@ -114,6 +99,8 @@ def _basic_clusters(lattice: Lattice, name: str) -> tuple[str, set[Cluster]]:
                 if len(cycles := _loops(lattice, length)) > MAX_PATCH:
                     break
             return f"loops:{longest}", set(map(as_cluster, cycles))
+        if rung := parse_rung(name):
+            return "{}:{}".format(*rung), set(rung_clusters(lattice, *rung))
         if re.fullmatch(r"[0-9]{1,9}( ?[x×] ?[0-9]{1,9})+", name):
             sides = [int(side) for side in re.findall("[0-9]+", name)]
             return "x".join(map(str, sides)), {_block(lattice, name, sides)}
@@ -121,13 +108,13 @@ def _basic_clusters(lattice: Lattice, name: str) -> tuple[str, set[Cluster]]:
         name = choice(f"cluster for {lattice.name}:", name, named)
     except InputError as error:
         raise InputError(
-            f"{error}, loops:N" + (", or a block such as 2x3" if len(lattice.sites) == 1 else "")
+            f"{error}, auto, loops:N, diameter:N" + (", or a block such as 2x3" if len(lattice.sites) == 1 else "")
         ) from None
     group = space_group(lattice)
     return name, {image for cluster in named[name] for image in group.orbit(cluster)}
 
 
-def _block(lattice: Lattice, name: str, sides: list[int]) -> Cluster:
+def _block(lattice: Net, name: str, sides: list[int]) -> Cluster:
     if len(lattice.sites) > 1 or len(sides) > lattice.dim or not all(sides):
         raise InputError(
             f"the block {shorten(name)} does not fit {lattice.name}. A block needs a lattice with one site in its "
@@ -138,24 +125,20 @@ def _block(lattice: Lattice, name: str, sides: list[int]) -> Cluster:
     return tuple((*cell, *(0,) * (lattice.dim - len(sides)), 0) for cell in product(*map(range, sides)))
 
 
-def _loops(lattice: Lattice, longest: int) -> list[Array]:
+def _loops(lattice: Net, longest: int) -> list[Array]:
     """The chordless cycles, found in the ball of sites that one through the home cell can reach.
 
     Of each length, no more are returned than it takes to pass the limit.
     """
-
-    def neighbours(site: Site) -> list[Site]:
-        return [tuple((step + site).tolist()) for step, _ in lattice.steps[site[-1]]]
-
     ball = set(rim := lattice.home)
     for _ in range(longest // 2):
-        rim = list({other for site in rim for other in neighbours(site)} - ball)
+        rim = list({other for site in rim for other in lattice.neighbours(site)} - ball)
         ball.update(rim)
         if len(ball) > 10_000:
             raise TooLargeError(f"the lattice has too many loops of up to {longest} sites to list")
     sites = sorted(ball)
     number = {site: i for i, site in enumerate(sites)}
-    edges = [(number[a], number[b]) for a in sites for b in neighbours(a) if a < b and b in number]
+    edges = [(number[a], number[b]) for a in sites for b in lattice.neighbours(a) if a < b and b in number]
     roots = np.array([number[site] for site in lattice.home])
     cycles = chordless_cycles(Adjacency(len(sites), np.array(edges).reshape(-1, 2)), longest, roots)
     return [cycle for rows in cycles.values() for cycle in np.array(sites)[rows[: MAX_PATCH + 1]]]

@@ -7,23 +7,33 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from cvmtc import progress
 from cvmtc.analyses.phases.disordered import Disordered
-from cvmtc.analyses.phases.labels import INCOMMENSURATE, Order, order_of, order_of_mode
+from cvmtc.analyses.phases.labels import INCOMMENSURATE, Order, order_of, order_of_mode, order_of_pattern
 from cvmtc.analyses.phases.ordered import MAX_WAVE_SITES, OrderedStates, Phase
 from cvmtc.errors import NoAnswerError
-from cvmtc.lattices.lattice import Lattice
+from cvmtc.lattices.backbone import skeleton
+from cvmtc.lattices.net import Net
 from cvmtc.lattices.patterns import Pattern, automatic_cells, bond_energy, ground_states
 from cvmtc.lattices.supercell import Supercell, supercells
 from cvmtc.lattices.waves import as_fraction, fitting_near
-from cvmtc.numeric.periodic.stability import Probe, ZoneProbe
+from cvmtc.numeric.failures import numerical_failures, root_between
+from cvmtc.numeric.mean_field import mean_field
+from cvmtc.numeric.periodic.stability import Mode, Probe
 from cvmtc.numeric.periodic.system import System
+from cvmtc.numeric.periodic.zone import ZoneProbe
 from cvmtc.regions.graph import TooLargeError
 
 COLDEST = 0.01
 """The search for a transition stops at this temperature, in units of the weakest coupling."""
+_COLDEST_FOR_RUNGS = 0.1
+"""The same for a frustrated rung, in units of the weakest bond that holds the lattice together."""
+_SHORT_PERIOD = 4
+_RUNG_SEEDS, _RUNG_EXCESS = 3, 0.2
+"""A rung grows so many ground states, up to this energy above the lowest over T, and two patterns of its wave."""
+_RUNG_CHECKPOINTS, _FIRST_CHECKPOINT = 5, 1.8
+"""A rung looks for a jump at up to so many temperatures, from this multiple of mean field's beta_c on."""
 
 
 @dataclass(frozen=True)
@@ -33,56 +43,94 @@ class Transition:
     kind: str | None = None
     order: Order | None = None
     note: str | None = None
+    pattern: Pattern | None = None
+    """A seed of the order that sets in, if that has a short period."""
+
+    @property
+    def has_long_period(self) -> bool:
+        """Whether a large cluster had better follow its wave than build its supercell."""
+        return self.pattern is None or len(self.pattern.cell) > _SHORT_PERIOD
 
 
-def _small_cells(lattice: Lattice) -> list[Supercell]:
+def needs_search(system: System, field: float) -> bool:
+    """If one pattern satisfies every bond, no other order can come before it, unless a field frustrates it."""
+    return system.unfrustrated is None or bool(field and system.is_explicit and not system.lattice.is_ferromagnet)
+
+
+def _coldest_beta(system: System, field: float) -> float:
+    is_brief = system.is_rung and not (field or system.unfrustrated)
+    net, coldest = (skeleton(system.lattice), _COLDEST_FOR_RUNGS) if is_brief else (system.lattice, COLDEST)
+    weakest = min(abs(bond.J) for bond in net.bonds)
+    return min(1 / (coldest * weakest), 1e6 / max(system.local_field, field))
+
+
+def _small_cells(lattice: Net) -> list[Supercell]:
     return [cell for size in range(1, automatic_cells(lattice) + 1) for cell in supercells(lattice.dim, size)]
 
 
 @lru_cache(maxsize=8)
-def _ground_states(lattice: Lattice, given: Supercell | None) -> list[Pattern]:
+def _ground_states(lattice: Net, given: Supercell | None) -> list[Pattern]:
     return [*ground_states(lattice, _small_cells(lattice)), *ground_states(lattice, [given] if given else [])]
 
 
 class Diagram:
-    """For a field h >= 0; the opposite field has the opposite spins."""
+    """For a field h >= 0; the opposite field has the opposite spins.
 
-    def __init__(self, system: System, field: float, supercell: Supercell | None = None, beta_max: float = 0) -> None:
-        self.system, self.field, self.supercell = system, field, supercell
-        weakest = min(abs(bond.J) for bond in system.lattice.bonds)
-        self.limit = max(beta_max, min(1 / (COLDEST * weakest), 1e6 / max(system.local_field, field)))
+    With a `guide`, the transition of a smaller cluster, no other order than that one is searched for.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        field: float,
+        supercell: Supercell | None = None,
+        beta_max: float = 0,
+        guide: Transition | None = None,
+    ) -> None:
+        self.system, self.field, self.supercell, self.guide = system, field, supercell, guide
+        self.limit = max(beta_max, _coldest_beta(system, field))
+        self.expected = guide.pattern if guide else system.unfrustrated
+        """The order that is assumed where none is searched for."""
         self.probe = self._choose_probe()
-        self.searches = isinstance(self.probe, ZoneProbe)
+        self.searches = isinstance(self.probe, ZoneProbe) and not guide
         self.ordered = OrderedStates(system, field, self.searches)
 
     def _choose_probe(self) -> Probe:
-        """If one pattern satisfies every bond, no other order can come before it, unless a field frustrates it."""
-        system, pattern = self.system, self.system.unfrustrated
-        if pattern is None or (self.field and system.is_explicit and not system.lattice.is_ferromagnet):
+        system = self.system
+        if self.guide and self.guide.has_long_period:
+            assert self.guide.order and self.guide.order.wavevector
+            k = np.array(system.lattice.vectors) @ self.guide.order.wavevector / (2 * np.pi)
+            return ZoneProbe(system, system.equations(), around=k)
+        if not self.guide and needs_search(system, self.field):
             try:
                 return ZoneProbe(system, system.equations())
             except TooLargeError:
-                if pattern is None:
+                if self.expected is None:
                     raise
-        return Probe(system.equations(), system.equations_for(pattern))
+        assert self.expected is not None
+        return Probe(system.equations(), system.equations_for(self.expected))
 
     @cached_property
     def disordered(self) -> Disordered:
         return Disordered(self.system, self.field, self.probe, self.limit)
 
     @property
-    def _is_smooth(self) -> bool:
+    def is_smooth(self) -> bool:
         """A ferromagnet in a field has no transition (Lee and Yang)."""
         return bool(self.field) and self.system.lattice.is_ferromagnet
 
     @property
     def _may_jump(self) -> bool:
         """Without frustration or a field, the transition is continuous."""
-        return self.searches or bool(self.field)
+        return not self.guide.has_long_period if self.guide else bool(self.searches or self.field)
 
     @property
     def searched(self) -> str:
         """Which supercells are searched, in words."""
+        if self.guide and self.guide.has_long_period:
+            return "none for the transition, which follows the wave that smaller clusters find; below it, the smallest"
+        if self.guide:
+            return "only that of the order which smaller clusters find"
         if not self.searches:
             assert self.system.unfrustrated is not None
             cells = len(self.system.unfrustrated.cell)
@@ -96,10 +144,12 @@ class Diagram:
     def _seeds(self) -> dict[Pattern, float]:
         """Each starting pattern, with its energy above the lowest of them."""
         lattice = self.system.lattice
-        if not self.searches:
-            assert self.system.unfrustrated is not None
+        if self.guide and self.guide.has_long_period:
+            patterns = [p for p in _ground_states(lattice, self.supercell) if len(p.cell) <= _SHORT_PERIOD]
+        elif not self.searches:
+            assert self.expected is not None
             uniform = Pattern.of(Supercell.primitive(lattice.dim), np.ones(len(lattice.sites)))
-            patterns = [self.system.unfrustrated, *([uniform] if self.field else [])]
+            patterns = [self.expected, *([uniform] if self.field else [])]
         else:
             patterns = _ground_states(lattice, self.supercell)
         copies = self.system.dim / lattice.dim
@@ -108,52 +158,107 @@ class Diagram:
             for p in patterns
         }
         seeds = {pattern: energy - min(energies.values()) for pattern, energy in energies.items()}
-        if self.searches and (mode := self.disordered.mode) and mode.k is not None:
-            group, locked = self.system.regions.group, as_fraction(mode.k, automatic_cells(lattice), 1e-6)
-            nearby = [] if locked else fitting_near(group, _small_cells(lattice), mode.k, 0.05)
-            nearby += fitting_near(group, [self.supercell], mode.k, 0.2) if self.supercell else []
-            critical = Phase(self.disordered.at(self.disordered.beta))
-            seeds |= dict.fromkeys(self.ordered.descendants(critical, mode, nearby), 0.0)
-        return seeds
+        return seeds | dict.fromkeys(self._wave_seeds, 0.0)
+
+    @cached_property
+    def _wave(self) -> tuple[float, Mode] | None:
+        """The spin wave that goes unstable, and its beta. A rung that has none takes mean field's."""
+        branch = self.disordered
+        if self.system.is_rung and not self.field and (branch.mode is None or branch.mode.parity == "even"):
+            guess = mean_field(self.system.lattice)
+            return min(guess.beta, branch.beta), Mode(0.0, "odd", guess.k)
+        return (branch.beta, branch.mode) if branch.mode else None
+
+    def _fits_small_cell(self, mode: Mode) -> bool:
+        return mode.k is not None and as_fraction(mode.k, automatic_cells(self.system.lattice), 1e-6) is not None
+
+    @cached_property
+    def _wave_seeds(self) -> list[Pattern]:
+        """The patterns of that wave, and of the nearest waves that fit the supercells."""
+        if not self.searches or self._wave is None:
+            return []
+        (beta, mode), group = self._wave, self.system.regions.group
+        assert mode.k is not None
+        cells = _small_cells(self.system.lattice)
+        nearby = [] if self._fits_small_cell(mode) else fitting_near(group, cells, mode.k, 0.05)
+        nearby += fitting_near(group, [self.supercell], mode.k, 0.2) if self.supercell else []
+        return self.ordered.descendants(Phase(self.disordered.at(beta)), mode, nearby)
 
     def _patterns(self, beta: float) -> list[Pattern]:
-        """Entropy can make up for at most T ln 2 of energy."""
-        return [pattern for pattern, excess in self._seeds.items() if beta * excess <= math.log(2)]
+        """Entropy can make up for at most T ln 2 of energy. A rung tries only the likeliest seeds."""
+        if not self.system.is_rung:
+            return [pattern for pattern, excess in self._seeds.items() if beta * excess <= math.log(2)]
+        close = [pattern for pattern, excess in self._seeds.items() if beta * excess <= _RUNG_EXCESS]
+        close.sort(key=lambda pattern: (round(beta * self._seeds[pattern], 9), len(pattern.cell)))
+        return list(dict.fromkeys([*close[:_RUNG_SEEDS], *self._wave_seeds[:2]]))
 
     @cached_property
     def _outcome(self) -> Transition | NoAnswerError:
-        if self._is_smooth:
+        if self.is_smooth:
             return Transition(math.inf, note="there is no transition: a field rounds that of a ferromagnet off")
-        branch = self.disordered
         try:
-            if self._may_jump and (found := self._first_order()):
-                return found
+            return self._first_transition()
         except NoAnswerError as error:
             return error
+
+    @numerical_failures()
+    def _first_transition(self) -> Transition:
+        branch = self.disordered
+        if self._may_jump and (found := self._first_order()):
+            return found
         if branch.failure:
-            return branch.failure
+            raise branch.failure
         if branch.mode is None:
             return Transition(math.inf, note=f"there is no transition down to T = {1 / branch.beta:.3g}")
-        return Transition(branch.beta, "continuous", order_of_mode(self.system, self.probe, branch))
+        return self._continuous()
+
+    def _continuous(self) -> Transition:
+        branch, pattern = self.disordered, self.expected
+        if isinstance(self.probe, ZoneProbe):
+            order = order_of_mode(self.system, self.probe, branch)
+            assert branch.mode is not None
+            pattern = next(iter(self._wave_seeds), None) if self._fits_small_cell(branch.mode) else None
+        else:
+            assert pattern is not None
+            guessed = self.guide and self.guide.order
+            order = guessed or order_of_pattern(self.system, pattern.cell, np.array(pattern.values))
+        return Transition(branch.beta, "continuous", order, pattern=pattern)
+
+    @property
+    def fold(self) -> float | None:
+        """The beta at which the disordered branch folds back, if no transition comes first."""
+        failure = self.disordered.failure
+        return self.disordered.beta if failure and self._outcome is failure and failure.status == "breakdown" else None
 
     def transition(self) -> Transition:
         if isinstance(self._outcome, NoAnswerError):
             raise self._outcome
         return self._outcome
 
+    def _checkpoints(self) -> list[float]:
+        """Where the ordered states are compared with the disordered one, from hot to cold."""
+        end, start = self.disordered.beta * (1 - 1e-7), 1.5 / self.system.local_field
+        if self.system.is_rung and not self.field:
+            start = _FIRST_CHECKPOINT * mean_field(self.system.lattice).beta
+            end = min(end, start * 1.5**_RUNG_CHECKPOINTS)
+        count = max(1, math.ceil(math.log(max(end / start, 1), 1.5)))
+        return list(np.geomspace(end, start, count, endpoint=False)[::-1].tolist())
+
     def _first_order(self) -> Transition | None:
         """The hottest point where an ordered state ties with the disordered one, while that is still stable."""
-        end, start = self.disordered.beta * (1 - 1e-7), 1.5 / self.system.local_field
-        count = max(1, math.ceil(math.log(max(end / start, 1), 1.5)))
-        for beta in np.geomspace(end, start, count, endpoint=False)[::-1].tolist():
+        for beta in self._checkpoints():
             progress.report(f"comparing ordered states: T = {1 / beta:.6g}")
             phases = self.ordered.physical(self._patterns(beta), beta)
-            crossings = [self._crossing(phase, beta) for phase in phases if self._advantage(phase, beta) > 0]
+            rivals = [phase for phase in phases if self._advantage(phase, beta) > 0]
+            if self.system.is_rung:  # of states with one free energy, the simplest stands for all
+                rivals = list({round(phase.observables.log_z, 9): phase for phase in reversed(rivals)}.values())
+            crossings = [self._crossing(phase, beta) for phase in rivals]
             for crossing, phase in sorted(
                 crossings, key=lambda item: (round(math.log(item[0]), 9), item[1].complexity)
             ):
                 if self.ordered.instability(phase) is None:
-                    return Transition(crossing, "first-order", order_of(self.system, phase, self.field))
+                    order = order_of(self.system, phase, self.field)
+                    return Transition(crossing, "first-order", order, pattern=phase.pattern)
             if crossings:
                 raise NoAnswerError(
                     "not-converged",
@@ -184,7 +289,7 @@ class Diagram:
             state = self.ordered.move(phase.state, hotter)
             advantage = self._advantage(Phase(state), hotter) if state else 0.0
             if advantage < 0:
-                root = brentq(lambda b: self._gap(warmed(b), b), hotter, beta, xtol=1e-14 * beta)
+                root = root_between(lambda b: self._gap(warmed(b), b), hotter, beta, 1e-14)
                 return root, warmed(root)
             if state and advantage:
                 phase, beta, step = Phase(state, phase.pattern), hotter, min(1.5 * step, 0.2)
@@ -196,6 +301,8 @@ class Diagram:
 
     def caveat(self, phase: Phase) -> str | None:
         """What the search behind an ordered state could not cover."""
+        if phase.pattern and self.guide and self.guide.has_long_period:
+            return "the order that sets in has a long period; these states are the best of the short ones"
         if phase.pattern is None or not self.searches:
             return None
         if self.ordered.is_unchecked(phase):
@@ -208,10 +315,11 @@ class Diagram:
             return "the order that sets in is incommensurate; these states are the best of the periods searched"
         return None
 
+    @numerical_failures()
     def equilibrium(self, beta: float) -> Phase:
         """The stable physical state of lowest free energy."""
         disordered = None
-        if not self._is_smooth and beta <= self.disordered.beta:
+        if not self.is_smooth and beta <= self.disordered.beta:
             disordered = Phase(self.disordered.at(beta))
             if not self._may_jump or (isinstance(self._outcome, Transition) and beta <= self._outcome.beta):
                 return disordered
@@ -223,8 +331,8 @@ class Diagram:
             if isinstance(self._outcome, NoAnswerError) and any(self._advantage(rival, beta) > 0 for rival in rivals):
                 raise self._outcome  # something lies lower, but its stable form was not found
             return disordered
-        if not self._is_smooth and self.disordered.failure:
+        if not self.is_smooth and self.disordered.failure:
             raise self.disordered.failure
-        if not self._is_smooth and beta <= self.disordered.beta * (1 + 1e-11):
+        if not self.is_smooth and beta <= self.disordered.beta * (1 + 1e-11):
             return Phase(self.disordered.at(self.disordered.beta))
         raise NoAnswerError("not-converged", "no stable state was found on the supercells searched; try --supercell")

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from dataclasses import dataclass
-
-from scipy.optimize import brentq
+from functools import partial
 
 from cvmtc import progress
 from cvmtc.errors import NoAnswerError
 from cvmtc.numeric.cooling import cooling_step
+from cvmtc.numeric.failures import numerical_failures, root_between
 from cvmtc.numeric.periodic.continuation import BranchEndError, follow
 from cvmtc.numeric.periodic.equations import State
 from cvmtc.numeric.periodic.stability import MARGINAL, Mode, Probe, margin
@@ -55,6 +55,7 @@ class Disordered:
     def _follow(self, state: State, beta: float) -> State:
         return follow(state, self.equations.drive(beta, self.field))
 
+    @numerical_failures()
     def _cool(self, limit: float) -> None:
         step = 0.5 / self.system.local_field
         while self.beta < limit:
@@ -71,7 +72,7 @@ class Disordered:
                     raise NoAnswerError(
                         "breakdown",
                         f"the paramagnetic solution folds back at beta = {beta:.5g}, before any instability; "
-                        "try another cluster, such as pair",
+                        "--cluster auto looks for one that does not",
                     )
                 raise NoAnswerError("not-converged", f"the paramagnet could not be followed past beta = {beta:.5g}")
             step = cooling_step((last.beta, last.margin), (beta, mode.margin), self.system.local_field, 100 * MARGINAL)
@@ -119,7 +120,7 @@ class Disordered:
                 self._nodes.pop()
                 continue
             accuracy = 1e-15 if self.equations.is_dense else 1e-11
-            colder, beta = beta, brentq(softness, self.beta, beta, args=(mode,), xtol=accuracy * beta)
+            colder, beta = beta, root_between(partial(softness, mode=mode), self.beta, beta, accuracy)
             if abs(softness(beta, mode)) > 1e-6:
                 raise NoAnswerError(
                     "not-converged", f"the stability is lost in a jump at T = {1 / beta:.5g}: rounding error"

@@ -11,10 +11,10 @@ from cvmtc.analyses.phases.ordered import Phase
 from cvmtc.arrays import Array
 from cvmtc.lattices.supercell import Supercell
 from cvmtc.lattices.waves import as_fraction, cartesian, diagonal_wavevector, spectrum
-from cvmtc.numeric.periodic.stability import Probe, ZoneProbe
 from cvmtc.numeric.periodic.system import System
+from cvmtc.numeric.periodic.zone import LONGEST_PERIOD, ZoneProbe
 
-INCOMMENSURATE = "incommensurate"
+INCOMMENSURATE, BOND_ORDERED = "incommensurate", "bond-ordered"
 _SHORT_PERIOD = 4
 _ZERO = 1e-7
 
@@ -31,8 +31,9 @@ def _wavevector(system: System, k: Array) -> tuple[float, ...]:
     return vector if system.is_explicit else diagonal_wavevector(abs(vector[0]), system.dim)
 
 
-def _describe(system: System, cell: Supercell, values: Array) -> Order:
+def order_of_pattern(system: System, cell: Supercell, values: Array) -> Order:
     """Name the part of the magnetizations that breaks a symmetry."""
+    values = values * np.tile(system.lattice.bonded, len(cell))  # a site without bonds takes no part in the order
     ks, weights = spectrum(cell, values)
     k = ks[np.flatnonzero(weights >= weights.max() * (1 - 1e-6))[0]]
     wavevector = _wavevector(system, k)
@@ -51,23 +52,24 @@ def order_of(system: System, phase: Phase, field: float) -> Order:
         values = values - np.tile(means, len(phase.cell))
     if abs(values).max() <= (_ZERO if field else 0):
         return Order("paramagnetic", None)
-    return _describe(system, phase.cell, values)
+    return order_of_pattern(system, phase.cell, values)
 
 
-def order_of_mode(system: System, probe: Probe, branch: Disordered) -> Order:
+def order_of_mode(system: System, probe: ZoneProbe, branch: Disordered) -> Order:
     """The order that sets in at a continuous transition."""
     mode = branch.mode
-    if not isinstance(probe, ZoneProbe) or mode is None or mode.k is None:
-        assert system.unfrustrated is not None
-        return _describe(system, system.unfrustrated.cell, np.array(system.unfrustrated.values))
-    amplitudes = probe.amplitudes(branch.at(branch.beta), mode)
-    fraction = as_fraction(mode.k, 12, 1e-9)
+    assert mode is not None and mode.k is not None
+    return order_of_wave(system, mode.k, probe.amplitudes(branch.at(branch.beta), mode))
+
+
+def order_of_wave(system: System, k: Array, amplitudes: Array) -> Order:
+    fraction = as_fraction(k, LONGEST_PERIOD, 1e-9)
     if not amplitudes.any():
-        name = "bond-ordered"
+        name = BOND_ORDERED
     elif fraction is None:
         name = INCOMMENSURATE
     elif fraction[1] > 1:
         name = "antiferromagnetic" if fraction[1] <= _SHORT_PERIOD else "modulated"
     else:
-        name = _describe(system, Supercell.primitive(system.lattice.dim), amplitudes.real).phase
-    return Order(name, _wavevector(system, mode.k))
+        name = order_of_pattern(system, Supercell.primitive(system.lattice.dim), amplitudes.real).phase
+    return Order(name, _wavevector(system, k))

@@ -14,11 +14,13 @@ from cvmtc.errors import NoAnswerError
 from cvmtc.lattices.patterns import Pattern
 from cvmtc.lattices.supercell import Supercell
 from cvmtc.lattices.waves import as_fraction
+from cvmtc.numeric.failures import numerical_failures
 from cvmtc.numeric.periodic.continuation import follow
 from cvmtc.numeric.periodic.equations import Equations, State
 from cvmtc.numeric.periodic.observables import Observables
-from cvmtc.numeric.periodic.stability import MARGINAL, Mode, ZoneProbe, margin
+from cvmtc.numeric.periodic.stability import MARGINAL, Mode, margin
 from cvmtc.numeric.periodic.system import System
+from cvmtc.numeric.periodic.zone import ZoneProbe
 from cvmtc.regions.graph import TooLargeError
 
 MAX_WAVE_SITES = 16
@@ -76,8 +78,9 @@ class OrderedStates:
     def move(self, state: State, beta: float) -> State | None:
         """Follow a state to beta; None if it ends, or is then unstable within its own symmetry."""
         try:
-            state = follow(state, state.equations.drive(beta, self.field), resolution=0.004)
-            return state if margin(state, "all") > -MARGINAL else None
+            with numerical_failures():
+                state = follow(state, state.equations.drive(beta, self.field), resolution=0.004)
+                return state if margin(state, "all") > -MARGINAL else None
         except NoAnswerError:
             return None
 

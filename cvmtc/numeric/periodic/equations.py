@@ -11,6 +11,7 @@ including those where the paper's fields are not.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -22,6 +23,7 @@ from cvmtc.arrays import Array
 from cvmtc.numeric.periodic.arithmetic import DOUBLE, Arithmetic, Number
 from cvmtc.numeric.periodic.beliefs import Belief, Marginaliser, Tabulated, Transformed
 from cvmtc.numeric.periodic.linear import Solver, solver_for
+from cvmtc.numeric.periodic.sectors import Eliminated, Sector
 from cvmtc.regions.orbits import Block, Layout
 
 Parity = Literal["even", "odd", "all"]
@@ -31,25 +33,9 @@ DENSE_SLOTS = 500
 """Up to this many unknowns a matrix is quicker than Krylov steps."""
 MAX_DENSE_SLOTS, _SMALL_BLOCK = 1500, 100
 """And up to this many, if they belong to many small regions, as on a supercell."""
+_ELIMINATION_SLOTS, _ELIMINATION_CONDITION = 120, 1e7
+"""Above so many unknowns it pays to eliminate region by region, unless that loses this many times the precision."""
 _TABLE_ENTRIES = 20_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Sector:
-    slots: Array
-    orbits: Array
-    orbit: Array
-    """Each slot's place in `orbits`."""
-
-    @cached_property
-    def _grouping(self) -> tuple[Array, Array]:
-        order = np.argsort(self.orbit, kind="stable")
-        return order, np.flatnonzero(np.diff(self.orbit[order], prepend=-1))
-
-    def collect(self, values: Array) -> Array:
-        """Sum the rows of each orbit's slots."""
-        order, firsts = self._grouping
-        return np.asarray(np.add.reduceat(values[order], firsts))
 
 
 class Equations:
@@ -60,9 +46,6 @@ class Equations:
         if max(len(block.subsets) for block in self.blocks) <= _SMALL_BLOCK:
             dense_slots = dense_slots and MAX_DENSE_SLOTS
         self.is_dense = not arithmetic.is_double or (self.size <= dense_slots and all(map(_fits_table, self.blocks)))
-        self.marginalisers: list[Marginaliser] = [
-            Tabulated(block, arithmetic) if self.is_dense else Transformed(block) for block in self.blocks
-        ]
         with arithmetic.active():
             self.weights = arithmetic.array([block.weight for block in self.blocks])
             share = self.weights[layout.block_of] * layout.copies.astype(self.weights.dtype)
@@ -79,6 +62,10 @@ class Equations:
             self.bonds = arithmetic.array([repr(J) for J in layout.coupling.tolist()])
             self.spins = arithmetic.array(1 * (layout.order == 1))
 
+    @cached_property
+    def marginalisers(self) -> list[Marginaliser]:
+        return [Tabulated(block, self.arithmetic) if self.is_dense else Transformed(block) for block in self.blocks]
+
     def collect(self, values: Array) -> Array:
         """Sum over the slots of each orbit."""
         return self.sectors["all"].collect(values)
@@ -90,10 +77,21 @@ class Equations:
     def sectors(self) -> dict[Parity, Sector]:
         def sector(chosen: Array) -> Sector:
             (slots,) = np.nonzero(chosen[self.layout.orbit])
-            return Sector(slots, np.flatnonzero(chosen), (np.cumsum(chosen) - 1)[self.layout.orbit[slots]])
+            places = (np.cumsum(chosen) - 1)[self.layout.orbit[slots]]
+            return Sector(slots, np.flatnonzero(chosen), places, self.layout.block_of[slots])
 
         order = self.layout.order
         return {"even": sector(order % 2 == 0), "odd": sector(order % 2 == 1), "all": sector(order > 0)}
+
+    @cached_property
+    def within_blocks(self) -> dict[Parity, dict[int, tuple[Array, ...]]]:
+        """For each sector and kind of region, the index of the sector's part of a matrix over the region's slots."""
+
+        def index(sector: Sector, block: int) -> tuple[Array, ...]:
+            local = sector.slots[sector.groups[block]] - self.blocks[block].span.start
+            return np.ix_(local, local)
+
+        return {name: {block: index(sector, block) for block in sector.groups} for name, sector in self.sectors.items()}
 
     def uncoupled(self, site_fields: Array | None = None) -> State:
         """The exact solution without bonds: at infinite temperature, or with a field on each site of the cell."""
@@ -162,7 +160,19 @@ class State:
 
     @cached_property
     def solver(self) -> Solver:
-        return solver_for(self.jacobian(self.parity))
+        return self.solver_for(self.parity)
+
+    def solver_for(self, parity: Parity, shift: float = 0.0) -> Solver:
+        """For the matrix of `jacobian`."""
+        equations, sector = self.equations, self.equations.sectors[parity]
+        if equations.is_dense and equations.arithmetic.is_double and len(sector.slots) > _ELIMINATION_SLOTS:
+            slopes = [self.beliefs[index].slope[places] for index, places in equations.within_blocks[parity].items()]
+            counting = equations.counting[sector.slots]
+            with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                solver = Eliminated(sector, slopes, counting, counting + shift * equations.metric[sector.slots])
+                if solver.condition < _ELIMINATION_CONDITION:
+                    return solver
+        return solver_for(self.jacobian(parity, shift))
 
     def pad(self, values: Array, parity: Parity) -> Array:
         """Values on a sector's slots, with zeros on the others."""

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
+from cvmtc.numeric.failures import numerical_failures
 
 _MAX_KRYLOV = 400
 SINGULAR = 1e13
@@ -37,7 +38,8 @@ class Dense:
 
     @cached_property
     def _pseudoinverse(self) -> Array:
-        return np.asarray(pinv(self.matrix, rtol=1 / SINGULAR))
+        with numerical_failures():
+            return np.asarray(pinv(np.nan_to_num(self.matrix), rtol=1 / SINGULAR))
 
     def __call__(self, rhs: Array, tolerance: float = 0) -> Array:
         if self.condition > SINGULAR:

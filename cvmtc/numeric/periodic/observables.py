@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cvmtc.arrays import Array, bits
+from cvmtc.arrays import Array
 from cvmtc.numeric.periodic.arithmetic import Number
 from cvmtc.numeric.periodic.equations import State
-from cvmtc.numeric.periodic.linear import solver_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +68,7 @@ class Observables:
         """The derivative of that mean as the operator is added to the drive, and the condition number of the solve."""
         state = self.state
         parity = "odd" if state.parity == "even" and operator[self.layout.order % 2 == 1].any() else state.parity
-        solver = state.solver if parity == state.parity else solver_for(state.jacobian(parity))
+        solver = state.solver if parity == state.parity else state.solver_for(parity)
         source = operator[self.layout.orbit]
         change = state.pad(solver(source[self.equations.sectors[parity].slots]), parity)
         tables = zip(self._regions, self._tables(source), self._tables(change), strict=True)
@@ -98,18 +97,13 @@ class Observables:
                 )
         return values
 
-    def amplitudes(self, change: Array, k: Array) -> Array:
-        """The change of each site's magnetization in a wave of the fields, for equations without point symmetry."""
-        cell = self.layout.kinds.group.cell
-        values = np.zeros(len(self.magnetizations), complex)
-        tables = self._tables(change)
-        for orbit, slot, spins in self._site_spins():
-            index = self.layout.block_of[slot]
-            block = self.equations.blocks[index]
-            where = block.kind.sites[bits(int(block.subsets[slot - block.span.start]))[0], :-1]
-            phase = np.exp(-2j * np.pi * (where - cell.wrap(where)) @ np.linalg.inv(cell.matrix) @ k)
-            values[self.layout.site[orbit]] = phase * self._regions[index].covariance(spins, tables[index])
-        return values
+    def spin_changes(self, change: Array) -> dict[int, complex]:
+        """How a change of the fields moves the mean spin in one slot of each orbit of sites."""
+        tables, blocks = self._tables(change), self.layout.block_of
+        return {
+            slot: self._regions[blocks[slot]].covariance(spins, tables[blocks[slot]])
+            for _, slot, spins in self._site_spins()
+        }
 
     def entropy_bound(self) -> float:
         """No periodic state with these marginals has more entropy than this.

@@ -9,8 +9,9 @@ import numpy as np
 
 from cvmtc.errors import InputError, choice
 from cvmtc.lattices import catalog
-from cvmtc.lattices.lattice import Lattice
+from cvmtc.lattices.net import Net
 from cvmtc.lattices.patterns import Pattern, unfrustrated_pattern
+from cvmtc.lattices.problem import Problem
 from cvmtc.lattices.symmetry import Group
 from cvmtc.numeric.periodic.arithmetic import DOUBLE, Arithmetic
 from cvmtc.numeric.periodic.equations import DENSE_SLOTS, Equations
@@ -29,10 +30,12 @@ class System:
     dim: int
     """More than the dimension of `lattice` when that stands for a hypercubic lattice."""
     arithmetic: Arithmetic = DOUBLE
+    is_rung: bool = False
+    """Whether it belongs to the ladder, whose searches are cut down to stay quick."""
     _equations: dict[object, Equations] = field(default_factory=dict, init=False)
 
     @property
-    def lattice(self) -> Lattice:
+    def lattice(self) -> Net:
         return self.regions.lattice
 
     @property
@@ -68,13 +71,12 @@ class System:
         return replace(self, arithmetic=Arithmetic(max(bits, self.arithmetic.bits)))
 
 
-def system_for(source: Lattice | int, cluster: str | None, coupling: float = 1.0) -> System:
-    """The system of a lattice, or of the hypercubic lattice in some dimension."""
-    if isinstance(source, Lattice) or source in (2, 3):
-        lattice = source if isinstance(source, Lattice) else catalog.hypercubic(source)
-        return System(periodic_regions(lattice.scaled(coupling), cluster), lattice.name, lattice.dim)
-    dim = source
-    name = choice(f"cluster in {dim} dimensions:", cluster or "plaquette", catalog.CUBES)
+def system_for(problem: Problem, cluster: str) -> System:
+    """The system of one named approximation."""
+    if problem.has_geometry:
+        return System(periodic_regions(problem.net, cluster), problem.name, problem.dim)
+    dim, coupling = problem.dim, problem.coupling
+    name = choice(f"cluster in {dim} dimensions:", cluster, catalog.CUBES)
     if dim == 1 and name in ("cube", "tesseract"):
         raise InputError(f"a {name} does not fit in one dimension; use --cluster pair")
     k = min(catalog.CUBES[name], dim)

@@ -1,21 +1,18 @@
-"""Lattice files. Every error names the file, the key and the fix."""
+"""Checking the tables of a lattice file, or the same given in Python. Every error names the key and the fix."""
 
 from __future__ import annotations
 
 import re
-import tomllib
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cvmtc.arrays import Array
 from cvmtc.errors import InputError, real, shorten, suggest, whole
-from cvmtc.files import FilePath, display_name, read_text
-from cvmtc.lattices.lattice import MAX_CLUSTER_SITES, Bond, Cluster, Lattice, at_origin
-from cvmtc.lattices.shells import shells
+from cvmtc.lattices.net import MAX_CLUSTER_SITES, Bond, Cluster, Net, at_origin
+from cvmtc.lattices.shells import advice_to_merge, pairs_between, shells
 
 FORMAT = 1
 MAX_SITES = 64
@@ -24,22 +21,42 @@ MAX_OFFSET = 20
 MAX_BONDS = 2000
 MAX_BASIC_CLUSTERS = 500
 MAX_COUPLING_RATIO = 1e6
+_AMBIGUOUS = 0.01
+"""Shells closer than this fraction of the nearest distance may be one shell, typed with too few digits."""
 
 
-def read_lattice(path: FilePath) -> Lattice:
-    text = read_text(path, limit=1 << 20)
-    try:
-        return parse_lattice(text, default_name="lattice" if str(path) == "-" else Path(path).stem)
-    except InputError as error:
-        raise InputError(f"{display_name(path)}: {error}") from None
+@dataclass(frozen=True)
+class Definition:
+    """A lattice whose couplings may still be the names of parameters."""
+
+    geometry: Net
+    """Without bonds."""
+    entries: tuple[tuple[tuple[Bond, ...], float | str], ...]
+    """The bonds of each entry, and their J."""
+    parameters: tuple[tuple[str, float], ...]
+
+    def parameter(self, name: str) -> str | None:
+        """The parameter with this name, in any letter case."""
+        return next((known for known, _ in self.parameters if known.lower() == name.strip().lower()), None)
+
+    def with_parameters(self, values: dict[str, float]) -> Definition:
+        return replace(self, parameters=tuple((dict(self.parameters) | values).items()))
+
+    def net(self) -> Net:
+        values = {name: real(f"the parameter {name}", value, -1e30, 1e30) for name, value in self.parameters}
+        numeric = [(bonds, values[J] if isinstance(J, str) else J) for bonds, J in self.entries]
+        strengths = [abs(J) for _, J in numeric if J]
+        if not strengths:
+            raise InputError("bonds: every J is zero; give at least one coupling")
+        if max(strengths) > MAX_COUPLING_RATIO * min(strengths):
+            raise InputError(
+                f"bonds: the J differ by more than the limit of {MAX_COUPLING_RATIO:g}; set the weakest to 0"
+            )
+        return replace(self.geometry, bonds=tuple(bond._replace(J=J) for bonds, J in numeric if J for bond in bonds))
 
 
-def parse_lattice(text: str, default_name: str) -> Lattice:
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}. Write `key = value`, with plain numbers such as 0.5") from None
-    table = _table("", document, ("name", "vectors", "sites", "bonds", "clusters", "format"))
+def define(document: dict[str, Any], default_name: str) -> Definition:
+    table = _table("", document, ("name", "vectors", "sites", "bonds", "clusters", "parameters", "format"))
     if table.get("format", FORMAT) != FORMAT:
         raise InputError(f"format: this version reads format {FORMAT}; upgrade cvmtc")
     name = table.get("name", default_name)
@@ -48,10 +65,13 @@ def parse_lattice(text: str, default_name: str) -> Lattice:
     vectors = _vectors(table.get("vectors"))
     sites = _points("sites", table.get("sites", [[0] * len(vectors)]), len(vectors), MAX_SITES)
     _check_distinct(sites, vectors)
-    lattice = Lattice(name.strip(), tuple(map(tuple, vectors.tolist())), tuple(map(tuple, sites.tolist())), ())
-    return replace(
-        lattice, bonds=_bonds(lattice, table.get("bonds")), clusters=_clusters(lattice, table.get("clusters", {}))
-    )
+    lattice = Net(name.strip(), tuple(map(tuple, vectors.tolist())), tuple(map(tuple, sites.tolist())), ())
+    definition = Definition(lattice, (), _parameters(table.get("parameters", {})))
+    entries = _entries(definition, table.get("bonds"))
+    if unused := dict(definition.parameters).keys() - {J for _, J in entries}:
+        raise InputError(f'parameters: no bond uses {min(unused)}; write J = "{min(unused)}" in one, or remove it')
+    geometry = replace(lattice, clusters=_clusters(lattice, table.get("clusters", {})))
+    return replace(definition, geometry=geometry, entries=entries)
 
 
 def _table(where: str, value: Any, keys: tuple[str, ...]) -> dict[str, Any]:
@@ -96,39 +116,59 @@ def _check_distinct(sites: Array, vectors: Array) -> None:
             raise InputError(f"sites: sites {i} and {j} are duplicates, or whole cells apart; remove one")
 
 
-def _bonds(lattice: Lattice, entries: Any) -> tuple[Bond, ...]:
-    if not isinstance(entries, list) or not entries:
+def _parameters(table: Any) -> tuple[tuple[str, float], ...]:
+    if not isinstance(table, dict):
+        raise InputError("parameters: write a [parameters] table, with lines such as J2 = -0.4")
+    for name in table:
+        if not name.isidentifier():
+            raise InputError(f"parameters: {shorten(name)} is not a name; use letters, digits and _, as in J2")
+        if sum(other.lower() == name.lower() for other in table) > 1:
+            raise InputError(f"parameters: {name} is given twice, in different letter case; rename one")
+    return tuple((name, real(f"parameters: {name}", value, -1e30, 1e30)) for name, value in table.items())
+
+
+def _entries(definition: Definition, tables: Any) -> tuple[tuple[tuple[Bond, ...], float | str], ...]:
+    if not isinstance(tables, list) or not tables:
         raise InputError("bonds: give at least one [[bonds]] table, for instance with shell = 1 and J = 1.0")
     seen: dict[Cluster, int] = {}
-    bonds = []
-    for number, entry in enumerate(entries, 1):
+    entries = []
+    for number, table in enumerate(tables, 1):
         where = f"bonds, entry {number}: "
-        for bond in _entry(lattice, where, _table(where, entry, ("shell", "from", "to", "offset", "J"))):
-            if bond.sites in seen:
+        entry = _table(where, table, ("shell", "distance", "from", "to", "offset", "J"))
+        J, bonds = _coupling(definition, where, entry), _bonds(definition.geometry, where, entry)
+        for bond in bonds:
+            if seen.setdefault(bond.sites, number) != number:
                 raise InputError(
                     f"{where}the bond from {bond.source} to {bond.target} at offset {list(bond.offset)} is listed "
                     f"twice: entry {seen[bond.sites]} has it too, perhaps reversed. Remove one"
                 )
-            seen[bond.sites] = number
-            bonds.append(bond)
-        if len(bonds) > MAX_BONDS:
+        if len(seen) > MAX_BONDS:
             raise InputError(f"{where}there are more bonds in a cell than the limit of {MAX_BONDS}; use fewer")
-    strengths = [abs(bond.J) for bond in bonds if bond.J]
-    if not strengths:
-        raise InputError("bonds: every J is zero; give at least one coupling")
-    if max(strengths) > MAX_COUPLING_RATIO * min(strengths):
-        raise InputError(f"bonds: the J differ by more than the limit of {MAX_COUPLING_RATIO:g}; set the weakest to 0")
-    return tuple(bond for bond in bonds if bond.J)
+        entries.append((bonds, J))
+    return tuple(entries)
 
 
-def _entry(lattice: Lattice, where: str, entry: dict[str, Any]) -> list[Bond]:
+def _coupling(definition: Definition, where: str, entry: dict[str, Any]) -> float | str:
     if "J" not in entry:
         raise InputError(f"{where}J is missing; add the coupling, as in J = 1.0")
-    J = real(f"{where}J", entry["J"], -1e30, 1e30)
-    if ("shell" in entry) == bool(entry.keys() & {"from", "to", "offset"}):
-        raise InputError(f"{where}give either shell, or from, to and offset")
+    if not isinstance(entry["J"], str):
+        return real(f"{where}J", entry["J"], -1e30, 1e30)
+    if name := definition.parameter(entry["J"]):
+        return name
+    known = ", ".join(dict(definition.parameters)) or "there are none"
+    raise InputError(
+        f"{where}J must be a finite number without quotes, or a name from [parameters] ({known}), not "
+        f"{shorten(entry['J'])}. Nothing is evaluated"
+    )
+
+
+def _bonds(lattice: Net, where: str, entry: dict[str, Any]) -> tuple[Bond, ...]:
+    if ("shell" in entry) + ("distance" in entry) + bool(entry.keys() & {"from", "to", "offset"}) != 1:
+        raise InputError(f"{where}give either shell, or distance, or from, to and offset")
     if "shell" in entry:
-        return [bond._replace(J=J) for bond in _shell(lattice, where, entry["shell"])]
+        return _shell(lattice, where, entry["shell"])
+    if "distance" in entry:
+        return _at_distance(lattice, where, entry["distance"])
     last = len(lattice.sites) - 1
     if last and not entry.keys() >= {"from", "to"}:
         raise InputError(f"{where}give both from and to, as site numbers from 0 to {last}")
@@ -139,22 +179,40 @@ def _entry(lattice: Lattice, where: str, entry: dict[str, Any]) -> list[Bond]:
     cells = tuple(whole(f"{where}each offset", n, -MAX_OFFSET, MAX_OFFSET) for n in offset)
     if source == target and not any(cells):
         raise InputError(f"{where}this joins a site to itself; change to or offset")
-    return [Bond(source, target, cells, J)]
+    return (Bond(source, target, cells, 1.0),)
 
 
-def _shell(lattice: Lattice, where: str, value: Any) -> tuple[Bond, ...]:
+def _shell(lattice: Net, where: str, value: Any) -> tuple[Bond, ...]:
     number = whole(f"{where}shell", value, 1, MAX_SHELL)
     found = shells(lattice, number + 1)
     for inner, outer in zip(found[max(number - 2, 0) :], found[max(number - 1, 1) :], strict=False):
-        if outer.distance - inner.distance < 0.01 * found[0].distance:
+        if outer.distance - inner.distance < _AMBIGUOUS * found[0].distance:
             raise InputError(
                 f"{where}shell is ambiguous: the distances {inner.distance:.5g} and {outer.distance:.5g} are nearly "
-                "equal. Give vectors and sites more digits, or list the bonds with from, to and offset"
+                f"equal. {advice_to_merge(lattice, inner, outer)}"
             )
     return found[number - 1].bonds
 
 
-def _clusters(lattice: Lattice, table: Any) -> tuple[tuple[str, tuple[Cluster, ...]], ...]:
+def _at_distance(lattice: Net, where: str, value: Any) -> tuple[Bond, ...]:
+    """A range, or one length that is good to the digits that people type."""
+    if isinstance(value, list) and len(value) != 2:
+        raise InputError(f"{where}distance is one length, or the least and the greatest, as in distance = [0.0, 1.1]")
+    ends = value if isinstance(value, list) else [value, value]
+    low, high = (real(f"{where}distance", end, 0, 1e7) for end in ends)
+    if low > high:
+        raise InputError(f"{where}distance runs backwards; write [{high:g}, {low:g}]")
+    try:
+        bonds = pairs_between(lattice, low, high, MAX_BONDS)
+    except InputError as error:
+        raise InputError(f"{where}{error}") from None
+    if not bonds:
+        nearest = ", ".join(f"{shell.distance:.5g}" for shell in shells(lattice, 4))
+        raise InputError(f"{where}no two sites are that far apart. The first distances are {nearest}")
+    return bonds
+
+
+def _clusters(lattice: Net, table: Any) -> tuple[tuple[str, tuple[Cluster, ...]], ...]:
     if not isinstance(table, dict):
         raise InputError("clusters: write a [clusters] table, with a line for each approximation")
     spacing = shells(lattice, 1)[0].distance
@@ -173,7 +231,7 @@ def _clusters(lattice: Lattice, table: Any) -> tuple[tuple[str, tuple[Cluster, .
     return tuple(named.items())
 
 
-def _cluster(lattice: Lattice, key: str, points: Any, spacing: float) -> Cluster:
+def _cluster(lattice: Net, key: str, points: Any, spacing: float) -> Cluster:
     sites = []
     for point in _points(key, points, lattice.dim, MAX_CLUSTER_SITES):
         site, miss = lattice.nearest_site(point)

@@ -1,0 +1,84 @@
+"""The same lattice on another cell, so that no result depends on the one that a user chose."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from cvmtc.arrays import Array
+from cvmtc.lattices.net import Bond, Cluster, Net, as_cluster
+from cvmtc.lattices.shells import TOLERANCE
+from cvmtc.lattices.supercell import Supercell, integer_basis
+from cvmtc.lattices.symmetry import space_group
+
+
+def short_basis(vectors: Array) -> Array:
+    """Subtract from each row the others' nearest combination until none gets shorter (Minkowski's reduction)."""
+    basis = np.array(vectors, float)
+    nearby = np.array(list(product((0, 1), repeat=len(basis) - 1)))
+    improved = len(basis) > 1
+    while improved:
+        improved = False
+        for index in range(len(basis)):
+            others = np.delete(basis, index, axis=0)
+            multiples = np.floor(np.linalg.lstsq(others.T, basis[index])[0]) + nearby
+            candidates = basis[index] - multiples @ others
+            lengths = np.linalg.norm(candidates, axis=1)
+            if lengths.min() < (1 - TOLERANCE) * np.linalg.norm(basis[index]):
+                basis[index], improved = candidates[lengths.argmin()], True
+    return basis
+
+
+@lru_cache(maxsize=32)
+def primitive(net: Net) -> Net:
+    """The net on its smallest cell, with short vectors; the net itself if it is on such a cell already."""
+    group, sites = space_group(net), np.array(net.sites)
+    translations = group.subgroup((group.rotations == np.eye(net.dim)).all(axis=(1, 2)))
+    count = len(translations)
+    first_images = translations.images[:, 0]
+    shifts = first_images[:, :-1] + sites[first_images[:, -1]] - sites[0]
+    numerators = np.vstack([np.rint(count * shifts), count * np.eye(net.dim)])
+    vectors = short_basis(integer_basis(numerators) / count @ np.array(net.vectors))
+    if np.allclose(vectors, net.vectors):
+        return net
+    kept = np.unique(translations.site_permutations().min(axis=0))
+    fractions = sites[kept] @ np.array(net.vectors) @ np.linalg.inv(vectors)
+    bare = replace(net, vectors=as_rows(vectors), sites=as_rows(fractions % 1), bonds=(), clusters=())
+    couplings = {_locate(np.array(pair), net, bare): J for pair, J in net.couplings.items()}
+    return replace(bare, bonds=tuple(Bond(a[-1], b[-1], b[:-1], J) for (a, b), J in couplings.items()))
+
+
+def without_spectators(net: Net) -> Net:
+    """The net without the sites that have no bond."""
+    number = (np.cumsum(net.bonded) - 1).tolist()
+    bonds = tuple(bond._replace(source=number[bond.source], target=number[bond.target]) for bond in net.bonds)
+    return replace(net, sites=as_rows(np.array(net.sites)[net.bonded]), bonds=bonds, clusters=())
+
+
+def transfer(clusters: Iterable[Cluster], source: Net, target: Net) -> set[Cluster]:
+    """Clusters of one net, and all their translates, on a net that has the same points in a larger cell."""
+    anchors = [source.nearest_site(point)[0] for point in target.positions(np.array(target.home))[target.bonded]]
+    return {
+        _locate(np.add(cluster, (*anchor[:-1], 0)), source, target)
+        for cluster in clusters
+        for anchor in anchors
+        if anchor[-1] == cluster[0][-1]
+    }
+
+
+def same_supercell(cell: Supercell, source: Net, target: Net) -> Supercell:
+    """A supercell of one net in units of another's vectors, which span all the periods of the first."""
+    rows = np.array(cell.matrix) @ np.array(source.vectors) @ np.linalg.inv(target.vectors)
+    return Supercell.spanned_by(np.rint(rows).astype(int).tolist())
+
+
+def _locate(sites: Array, source: Net, target: Net) -> Cluster:
+    return as_cluster(np.array([target.nearest_site(point)[0] for point in source.positions(sites)]))
+
+
+def as_rows(matrix: Array) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, matrix.tolist()))

@@ -1,0 +1,114 @@
+"""The free energy's Hessian for a wave, as a Hermitian matrix over the moments that regions share.
+
+    H(k) = sum_r c_r P_r(k)^* C_r^-1 P_r(k),
+
+where C_r is the covariance of region r's subsets and P_r(k) gives each of them its moment and its Bloch phase. This
+matrix is several times smaller than the Jacobian in the fields, and needs only its lowest eigenvalue. But it inverts
+covariances, so it serves only while they are well conditioned.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.sparse import coo_array
+
+from cvmtc.arrays import Array, row_keys, walsh
+from cvmtc.numeric.periodic.equations import Equations, Parity
+
+MAX_CONDITION = 1e11
+"""Of a covariance: the margin then keeps five digits, enough to tell which wave is the softest."""
+_BATCH_SIZE = 20
+"""For matrices up to this size, calling LAPACK costs more than its work."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    """The softest perturbation at one wavevector."""
+
+    margin: float
+    gradient: Array
+    """Of the margin, by k."""
+    moments: Array
+    """The change of each orbit's moment."""
+
+
+class Stencil:
+    """Where the entries of each region's inverse covariance go, for equations without point symmetry."""
+
+    def __init__(self, equations: Equations, parity: Parity, offsets: Array) -> None:
+        """`offsets` is (slots, dim): the cell of each slot, which sets its phase."""
+        self.equations, sector = equations, equations.sectors[parity]
+        self.size = len(sector.orbits)
+        self.subsets = {
+            index: equations.blocks[index].subsets[sector.slots[group] - equations.blocks[index].span.start]
+            for index, group in sector.groups.items()
+        }
+        first, second = sector.pairs
+        cells = np.rint(offsets[sector.slots]).astype(int)
+        gaps = cells[second] - cells[first]
+        _, distinct, self.step = np.unique(row_keys(gaps - gaps.min()), return_index=True, return_inverse=True)
+        self.steps = gaps[distinct]
+        """(steps, dim): the distinct translations between two slots of a region; `step` has that of each entry."""
+        self.entry = sector.orbit_pairs
+        sizes = np.array([block.kind.size for block in equations.blocks])
+        self.weight = equations.weights[sector.block[first]]
+        self.reference = 1 / len(sizes) / sizes[sector.block[first]]
+
+    def hessian(self, theta: Array) -> Hessian | None:
+        """None if some covariance is too ill-conditioned."""
+        inverses, condition = [], 1.0
+        for index, subsets in self.subsets.items():
+            block = self.equations.blocks[index]
+            values, vectors = np.linalg.eigh(_covariance(np.append(theta[block.span], 0)[block.slot_of], subsets))
+            if values[0] * MAX_CONDITION < max(values[-1], 1):
+                return None
+            condition = max(condition, max(values[-1], 1) / values[0])
+            inverses.append((vectors / values @ vectors.T).ravel())
+        return Hessian(self, np.concatenate(inverses), condition)
+
+
+def _covariance(fields: Array, subsets: Array) -> Array:
+    """<s_q s_p> - <s_q> <s_p>, from the field on every subset; the product s_q s_p belongs to the subset q xor p."""
+    logs = walsh(fields)
+    weights = np.exp(logs - logs.max())
+    moments = walsh(weights / weights.sum())
+    return np.asarray(moments[subsets[:, None] ^ subsets] - np.outer(moments[subsets], moments[subsets]))
+
+
+class Hessian:
+    """H(k), and the same sum R(k) with positive weights, to which the margin is relative."""
+
+    def __init__(self, stencil: Stencil, inverses: Array, condition: float) -> None:
+        self.steps, self.size = stencil.steps, stencil.size
+        self.noise = float(np.finfo(float).eps * condition)
+        places, shape = (stencil.entry, stencil.step), (self.size**2, len(self.steps))
+        self._terms = [coo_array((inverses * w, places), shape) for w in (stencil.weight, stencil.reference)]
+
+    def _matrices(self, k: Array) -> list[Array]:
+        angles = 2 * np.pi * self.steps @ k
+        is_real = not (2 * k % 1).any()
+        phases = np.cos(angles) if is_real else np.exp(1j * angles)
+        return [np.reshape(terms @ phases, (self.size, self.size)) for terms in self._terms]
+
+    def margin(self, k: Array) -> float:
+        return float(eigh(*self._matrices(k), eigvals_only=True, subset_by_index=(0, 0), check_finite=False)[0])
+
+    def margins(self, ks: Array) -> Array:
+        """At many wavevectors. Small matrices go through LAPACK together, as L^-1 H L^-* with R = L L^*."""
+        if self.size > _BATCH_SIZE:
+            return np.array([self.margin(k) for k in ks])
+        phases = np.exp(2j * np.pi * self.steps @ ks.T)
+        hessians, references = ((terms @ phases).T.reshape(-1, self.size, self.size) for terms in self._terms)
+        inverses = np.linalg.inv(np.linalg.cholesky(references))
+        return np.asarray(np.linalg.eigvalsh(inverses @ hessians @ inverses.conj().mT)[:, 0])
+
+    def wave(self, k: Array) -> Wave:
+        """With v^* R v = 1, the gradient is v^* (dH/dk - margin dR/dk) v (Hellmann and Feynman)."""
+        (margin,), vectors = eigh(*self._matrices(k), subset_by_index=(0, 0), check_finite=False)
+        products = np.outer(vectors.conj(), vectors).ravel()
+        by_step = self._terms[0].T @ products - margin * (self._terms[1].T @ products)
+        slopes = 2j * np.pi * by_step * np.exp(2j * np.pi * self.steps @ k)
+        return Wave(float(margin), slopes.real @ self.steps, vectors[:, 0])

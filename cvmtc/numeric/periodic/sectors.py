@@ -1,0 +1,72 @@
+"""The slots of one parity, and solving the linearised equations on them region by region."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cvmtc.arrays import Array
+from cvmtc.numeric.periodic.linear import Dense
+
+
+@dataclass(frozen=True, eq=False)
+class Sector:
+    slots: Array
+    orbits: Array
+    orbit: Array
+    """Each slot's place in `orbits`."""
+    block: Array
+    """Each slot's kind of region."""
+
+    @cached_property
+    def _grouping(self) -> tuple[Array, Array]:
+        order = np.argsort(self.orbit, kind="stable")
+        return order, np.flatnonzero(np.diff(self.orbit[order], prepend=-1))
+
+    def collect(self, values: Array) -> Array:
+        """Sum the rows of each orbit's slots."""
+        order, firsts = self._grouping
+        return np.asarray(np.add.reduceat(values[order], firsts))
+
+    @cached_property
+    def groups(self) -> dict[int, Array]:
+        """For each kind of region that has slots here, their places."""
+        return {index: np.flatnonzero(self.block == index) for index in np.unique(self.block).tolist()}
+
+    @cached_property
+    def pairs(self) -> tuple[Array, Array]:
+        """The row and the column of each entry of a matrix with one block for each kind of region."""
+        rows = np.concatenate([np.repeat(group, len(group)) for group in self.groups.values()])
+        columns = np.concatenate([np.tile(group, len(group)) for group in self.groups.values()])
+        return rows, columns
+
+    @cached_property
+    def orbit_pairs(self) -> Array:
+        """Where each of those entries falls in a flattened matrix over the orbits."""
+        rows, columns = self.pairs
+        return np.asarray(self.orbit[rows] * len(self.orbits) + self.orbit[columns])
+
+
+class Eliminated:
+    """Solves S x - E collect(c S x - w x) = b, where S has a block for each region and E copies an orbit to its slots.
+
+    With x = S^-1 (b + E y) and collect(c E) = 1, that leaves one unknown y for each orbit, a few times fewer:
+
+        collect(w S^-1 E) y = collect(c b - w S^-1 b).
+    """
+
+    def __init__(self, sector: Sector, slopes: list[Array], counting: Array, own: Array) -> None:
+        self.sector, self.counting, self.own = sector, counting, own
+        entries = np.concatenate([np.linalg.inv(slope).ravel() for slope in slopes])
+        rows, columns = sector.pairs
+        self._inverse = csr_array((entries, columns, np.searchsorted(rows, np.arange(len(own) + 1))))
+        size = len(sector.orbits)
+        self._reduced = Dense(np.bincount(sector.orbit_pairs, own[rows] * entries, size**2).reshape(size, size))
+        self.condition = max(self._reduced.condition, 1) * float(abs(entries).max())
+
+    def __call__(self, rhs: Array, tolerance: float = 0) -> Array:
+        source = self.sector.collect((self.counting * rhs.T - self.own * (self._inverse @ rhs).T).T)
+        return np.asarray(self._inverse @ (rhs + self._reduced(source)[self.sector.orbit]))

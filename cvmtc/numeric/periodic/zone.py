@@ -1,0 +1,165 @@
+"""The softest wave of a state, anywhere in its Brillouin zone."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+from operator import itemgetter
+
+import numpy as np
+from scipy.optimize import minimize
+
+from cvmtc.arrays import Array, bits
+from cvmtc.errors import NoAnswerError
+from cvmtc.lattices.waves import K_ACCURACY, as_fraction, zone_grid
+from cvmtc.numeric.periodic.equations import MAX_DENSE_SLOTS, Equations, Parity, State
+from cvmtc.numeric.periodic.hessian import Hessian, Stencil
+from cvmtc.numeric.periodic.observables import Observables
+from cvmtc.numeric.periodic.stability import MARGINAL, Mode, Probe, dense_margin, dense_mode
+from cvmtc.numeric.periodic.system import System
+from cvmtc.regions.graph import TooLargeError
+
+LONGEST_PERIOD = 12
+"""A wavevector that fits no period of up to this many cells is incommensurate."""
+_FINE_SLOTS = 300
+"""A supercell with more fields than this has a small zone and a large matrix: only its special points are tested."""
+_DEEPLY_UNSTABLE, _DEEPEST_DIP = -0.05, 0.15
+"""Between the grid's points the margin dips by less than this part of its range, so it need not be refined unless it
+is that close to zero."""
+_TIE = 1e-13
+"""Margins this close are equal, and the simpler wavevector is reported."""
+_ACCURATE = MARGINAL / 100
+"""A rounding error of the margin that leaves beta_c its twelve digits."""
+_NEARLY_CRITICAL = 1e-3
+"""Below this margin an error in k becomes one in beta_c, so k is found to full accuracy."""
+
+
+class _Dispersion:
+    """The margin against k: from the Hermitian Hessian where that is accurate, and else from the fields."""
+
+    def __init__(self, state: State, parity: Parity, offsets: Array, hessian: Hessian | None) -> None:
+        self.state, self.parity, self._offsets, self._hessian = state, parity, offsets, hessian
+        self.noise = max(_TIE, hessian.noise) if hessian else _TIE
+
+    def _phases(self, k: Array) -> Array:
+        return np.asarray(np.exp(2j * np.pi * self._offsets @ k))
+
+    def __call__(self, k: Array) -> float:
+        return self._hessian.margin(k) if self._hessian else self._from_fields(k, cautious=True)
+
+    def on_grid(self, ks: Array) -> Array:
+        return self._hessian.margins(ks) if self._hessian else np.array([self(k) for k in ks])
+
+    def _from_fields(self, k: Array, cautious: bool) -> float:
+        return dense_margin(self.state, self.parity, self._phases(k), cautious)
+
+    def decisive(self, k: Array, value: float, cautious: bool) -> float:
+        """A margin found at k, computed again from the fields if its sign is in doubt."""
+        in_doubt = self.noise > _ACCURATE and abs(value) < 100 * self.noise and self.state.equations.is_dense
+        return self._from_fields(k, cautious) if in_doubt or not (self._hessian or cautious) else value
+
+    def descend(self, k: Array, step: float, accuracy: float) -> tuple[Array, float]:
+        """The nearest minimum. The start is skewed, so that no symmetry holds it on a saddle."""
+        skew = step * (np.eye(len(k)) + 0.13)
+        if (hessian := self._hessian) is None:
+            options = {"initial_simplex": np.vstack([k, k + skew]), "xatol": accuracy, "fatol": np.inf}
+            found = minimize(self, k, method="Nelder-Mead", options=options)
+            return found.x, float(found.fun)
+
+        def slope(steps: Array) -> tuple[float, Array]:
+            wave = hessian.wave(k + steps @ skew)
+            return wave.margin, skew @ wave.gradient
+
+        options = {"ftol": accuracy**2, "gtol": accuracy * step / 100, "maxfun": 60}
+        found = minimize(slope, np.array([0.5, 0.3, 0.2])[: len(k)], method="L-BFGS-B", jac=True, options=options)
+        return k + found.x @ skew, float(found.fun)
+
+    def spin_changes(self, k: Array) -> dict[int, complex]:
+        """How the softest wave moves the mean spin in slots of each orbit of sites, on a scale of about 1."""
+        if self._hessian is None:
+            return Observables(self.state).spin_changes(dense_mode(self.state, self.parity, self._phases(k)))
+        layout, sector = self.state.equations.layout, self.state.equations.sectors[self.parity]
+        moments = self._hessian.wave(k).moments
+        changes = moments[sector.orbit] * self._phases(k)[sector.slots] / abs(moments).max()
+        spins = layout.order[layout.orbit[sector.slots]] == 1
+        return dict(zip(sector.slots[spins].tolist(), changes[spins].tolist(), strict=True))
+
+
+class ZoneProbe(Probe):
+    """Tests the solutions of some equations against every wave in the zone, or the spin waves `around` one k."""
+
+    def __init__(self, system: System, equations: Equations, around: Array | None = None) -> None:
+        group = equations.layout.kinds.group
+        target = system.equations(group.translations(), MAX_DENSE_SLOTS)
+        if not target.is_dense and around is None:
+            raise TooLargeError(
+                f"the cluster {system.cluster} is too large for a search over wavevectors: it has {target.size:,} "
+                f"fields in a cell, and the limit is {MAX_DENSE_SLOTS:,}. Choose a smaller cluster"
+            )
+        self._must_be_quick = system.is_rung and target.size > _FINE_SLOTS
+        super().__init__(equations, target)
+        self._coarse = len(group.cell) > 1 and target.size > _FINE_SLOTS
+        self._is_local = around is not None
+        self._grid = zone_grid(system.lattice, group, self._coarse) if around is None else around[None]
+        self._offsets = target.layout.offset @ np.linalg.inv(group.cell.matrix)
+        self._stencil = cache(lambda parity: Stencil(target, parity, self._offsets))
+
+    def _dispersion(self, state: State, parity: Parity) -> _Dispersion:
+        hessian = self._stencil(parity).hessian(state.theta)
+        if hessian is None and self._must_be_quick:
+            raise NoAnswerError("not-converged", "this cluster is too large to test against waves when so cold")
+        return _Dispersion(state, parity, self._offsets, hessian)
+
+    def softest(self, state: State, near: Mode | None = None) -> Mode:
+        """The softest mode of the zone; with `near`, the mode at that one's wavevector."""
+        state = self._lift(state)
+        if near is not None and near.k is not None:
+            dispersion = self._dispersion(state, near.parity)
+            return replace(near, margin=dispersion.decisive(near.k, dispersion(near.k), cautious=False))
+        parities: tuple[Parity, ...] = ("odd", "even") if state.parity == "even" else ("all",)
+        modes = []
+        for parity in parities[:1] if self._is_local else parities:
+            if len(self.target.sectors[parity].slots):
+                dispersion = self._dispersion(state, parity)
+                k, value = self._search(dispersion)
+                modes.append(Mode(dispersion.decisive(k, value, cautious=True), parity, k))
+        return min(modes, key=lambda mode: mode.margin)
+
+    def _search(self, dispersion: _Dispersion) -> tuple[Array, float]:
+        """The lowest point of the grid or, where that could change the verdict, of the valleys around the lowest."""
+        values = dispersion.on_grid(self._grid)
+        first = int(np.flatnonzero(values <= values.min() + dispersion.noise)[0])
+        best, lowest, spread = self._grid[first], float(values[first]), np.ptp(values)
+        may_dip = spread > MARGINAL and _DEEPLY_UNSTABLE < lowest < _DEEPEST_DIP * spread
+        if self._coarse or not (may_dip or self._is_local):
+            return best, lowest
+        starts = self._grid[np.argsort(values)[:3]]
+        k, value = min((dispersion.descend(k, 0.03, accuracy=1e-3) for k in starts), key=itemgetter(1))
+        if abs(value) < _NEARLY_CRITICAL:
+            k, value = dispersion.descend(k, 0.003, accuracy=1e-7)
+        return (_tidy(k, dispersion), value) if value < lowest - 10 * dispersion.noise else (best, lowest)
+
+    def amplitudes(self, state: State, mode: Mode) -> Array:
+        """The complex change of magnetization on each site of the cell; zero if the mode moves only correlations."""
+        assert mode.k is not None
+        layout, group = self.target.layout, self.target.layout.kinds.group
+        amplitudes = np.zeros(len(group.cell) * group.per_cell, complex)
+        for slot, change in self._dispersion(self._lift(state), mode.parity).spin_changes(mode.k).items():
+            block = self.target.blocks[layout.block_of[slot]]
+            cell = block.kind.sites[bits(int(block.subsets[slot - block.span.start]))[0], :-1]
+            periods = (cell - group.cell.wrap(cell)) @ np.linalg.inv(group.cell.matrix)
+            amplitudes[layout.site[layout.orbit[slot]]] = change * np.exp(-2j * np.pi * periods @ mode.k)
+        largest = amplitudes[abs(amplitudes).argmax()]
+        return np.asarray(amplitudes / largest if abs(largest) > 1e-9 else 0 * amplitudes)
+
+
+def _tidy(k: Array, dispersion: _Dispersion) -> Array:
+    """Round each component to a simple fraction where that costs no margin."""
+    lowest = dispersion(k)
+    for axis in range(len(k)):
+        if fraction := as_fraction(k[axis : axis + 1], LONGEST_PERIOD, 1e-3):
+            rounded = k.copy()
+            rounded[axis] = fraction[0][0] / fraction[1]
+            if abs(rounded - k).max() < K_ACCURACY or dispersion(rounded) <= lowest + dispersion.noise:
+                k = rounded
+    return k

@@ -1,0 +1,1 @@
+"""The exact critical point of a lattice whose bonds do not cross."""

@@ -1,0 +1,150 @@
+"""The exact critical point of a planar lattice (Kac and Ward; Cimasoni and Duminil-Copin, arXiv:1209.0951).
+
+The free energy is the integral of ln det(1 - W(k)) over the zone, and is singular where that determinant vanishes. At
+the centre and the three corners of the zone the determinant is the square of a Pfaffian, whose zeros are simple:
+
+    Pf(A + B coth(beta J)),     with a row for each end of each bond.
+
+A[e, f] = 1 if the ends e and f meet at a site and e leaves it at the smaller angle. B joins the two ends of a bond in
+the same way, with the sign exp(i k . offset). Both hold integers, so the Pfaffian can be taken in any precision.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise, product
+
+import gmpy2
+import numpy as np
+from scipy.optimize import brentq
+
+from cvmtc import progress
+from cvmtc.arrays import Array
+from cvmtc.lattices.cells import primitive
+from cvmtc.lattices.connectivity import components
+from cvmtc.lattices.net import Net
+from cvmtc.numeric.planar.drawing import Drawing, planar_drawing
+
+_FINE_STEP, _COARSE_STEP = 1.03, 1.3
+"""Ratios of successive beta. Frustration can make order come and go within a few per cent, while it is warm."""
+_WARM = 4.0
+"""The beta max|J| up to which steps are fine."""
+_GUARD_BITS = 100
+_WORK = 3e7
+"""Cooling stops when the bits of precision, times the square of the matrix's size, pass this: about a second."""
+_MAX_BITS = 30_000
+
+
+@dataclass(frozen=True)
+class Exact:
+    beta: float
+    """Infinite if there is no transition."""
+    checked_to: float = math.inf
+    """The largest beta that was searched."""
+
+
+@lru_cache(maxsize=32)
+def exact_beta(net: Net) -> Exact | None:
+    """The hottest transition of any piece of the net; None unless each is a planar layer, a chain or finite."""
+    if any(component.rank > 2 for component in components(net)):
+        return None
+    net = primitive(net)
+    drawings = [planar_drawing(net, component) for component in components(net) if component.rank == 2]
+    if not all(drawings):
+        return None
+    found = [_first_zero(drawing) for drawing in drawings if drawing] or [Exact(math.inf)]
+    return Exact(min(exact.beta for exact in found), min(exact.checked_to for exact in found))
+
+
+class _Pfaffian:
+    """Pf(A + B coth(beta J)) times the product of tanh(beta J), at one k: 1 at infinite temperature, up to its sign."""
+
+    def __init__(self, drawing: Drawing, twist: tuple[int, ...]) -> None:
+        directions = np.concatenate([drawing.directions, -drawing.directions])
+        angles = np.arctan2(directions[:, 1] + 0.0, directions[:, 0])
+        sites = drawing.ends.T.ravel()
+        self.couplings = drawing.couplings * (-1) ** (drawing.offsets @ twist % 2)
+        order = np.lexsort((angles, sites))  # the ends at one site are adjacent, which keeps the matrix sparse
+        before = np.sign(angles - angles[:, None]).astype(int)
+        self.corners = (before * (sites == sites[:, None]))[np.ix_(order, order)]
+        self.first, self.second = np.argsort(order).reshape(2, -1)
+        self.signs = np.diag(before, len(self.couplings)).tolist()
+
+    def bits(self, beta: float) -> int:
+        """Its terms are of order 1, and can cancel down to the weight of breaking every bond."""
+        return _GUARD_BITS + math.ceil(2 * beta * float(abs(self.couplings).sum()) / math.log(2))
+
+    def __call__(self, beta: float) -> gmpy2.mpfr:
+        with gmpy2.context(precision=self.bits(beta)):
+            tanh = {J: gmpy2.tanh(gmpy2.mpfr(beta) * J) for J in set(self.couplings.tolist())}
+            factors = [tanh[J] for J in self.couplings.tolist()]
+            matrix = self.corners.astype(object) * gmpy2.mpfr(1)
+            entries = np.array([-sign / factor for sign, factor in zip(self.signs, factors, strict=True)])
+            matrix[self.first, self.second] += entries
+            matrix[self.second, self.first] -= entries
+            return _pfaffian(matrix) * abs(math.prod(factors))
+
+
+def _pfaffian(matrix: Array) -> gmpy2.mpfr:
+    """Of an antisymmetric matrix, by eliminating two rows at a time with pivoting (Parlett and Reid)."""
+    result = gmpy2.mpfr(1)
+    while len(matrix):
+        pivot = int(abs(matrix[0]).argmax())
+        if not matrix[0, pivot]:
+            return gmpy2.mpfr(0)
+        result *= matrix[0, pivot] * (-1) ** (pivot - 1)
+        rest = np.delete(np.arange(len(matrix)), (0, pivot))
+        first, second = matrix[0, rest] / matrix[0, pivot], matrix[pivot, rest]
+        matrix = matrix[np.ix_(rest, rest)]
+        rows, columns = np.flatnonzero(second), np.flatnonzero(first)
+        update = np.outer(second[rows], first[columns])
+        matrix[np.ix_(rows, columns)] += update
+        matrix[np.ix_(columns, rows)] -= update.T
+    return result
+
+
+def _first_zero(drawing: Drawing) -> Exact:
+    pfaffians = [_Pfaffian(drawing, twist) for twist in product((0, 1), repeat=2)]
+    betas = _cooling(drawing, pfaffians[0])
+    hot = [pfaffian(betas[0]) for pfaffian in pfaffians]
+    for warmer, colder in pairwise(betas):
+        progress.report(f"the exact solution: T = {1 / colder:.6g}")
+        crossed = [pfaffian for pfaffian, value in zip(pfaffians, hot, strict=True) if pfaffian(colder) * value <= 0]
+        if crossed:
+            return Exact(min(_zero(pfaffian, warmer, colder) for pfaffian in crossed))
+    return Exact(math.inf, betas[-1])
+
+
+def _cooling(drawing: Drawing, pfaffian: _Pfaffian) -> list[float]:
+    """From mean field's beta, below which nothing orders, to where the precision needed is too dear."""
+    strengths = abs(drawing.couplings)
+    most_bits = min(_MAX_BITS, _WORK / len(pfaffian.corners) ** 2)
+    betas = [1 / np.bincount(drawing.ends.ravel(), np.repeat(strengths, 2)).max()]
+    if not _is_frustrated(drawing):  # there is exactly one zero
+        return [betas[0] * _COARSE_STEP**n for n in range(100)]
+    while betas[-1] * strengths.max() < _WARM or pfaffian.bits(betas[-1]) < most_bits:
+        betas.append(betas[-1] * (_FINE_STEP if betas[-1] * strengths.max() < _WARM else _COARSE_STEP))
+    return betas
+
+
+def _is_frustrated(drawing: Drawing) -> bool:
+    """Whether no pattern satisfies every bond, even one that changes sign from cell to cell."""
+    sites = len(drawing.points)
+    equations = [
+        (1 << a) ^ (1 << b) ^ (x % 2 << sites) ^ (y % 2 << sites + 1)
+        for (a, b), (x, y) in zip(drawing.ends.tolist(), drawing.offsets.tolist(), strict=True)
+    ]
+    solved: list[int] = []  # Gaussian elimination modulo 2, with the right-hand side as the lowest bit
+    for equation, J in zip(equations, drawing.couplings.tolist(), strict=True):
+        row = equation << 1 | (J < 0)
+        for other in solved:
+            row = min(row, row ^ other)
+        solved += [row] * bool(row)
+    return 1 in solved
+
+
+def _zero(pfaffian: _Pfaffian, warmer: float, colder: float) -> float:
+    scale = abs(pfaffian(warmer))
+    return float(brentq(lambda beta: float(pfaffian(beta) / scale), warmer, colder, xtol=1e-16 * warmer, maxiter=500))

@@ -1,0 +1,27 @@
+"""The clusters of one lattice side by side."""
+
+from __future__ import annotations
+
+from cvmtc.analyses.critical import CriticalPoint
+from cvmtc.analyses.lattice_tables import REFERENCE
+from cvmtc.plots.figure import figure, plain
+from cvmtc.plots.phase_diagram import mark_by_phase
+
+
+def plot_ladder(points: list[CriticalPoint], path: str) -> None:
+    """T_c of each cluster, from mean field down the page, against the reference as a line."""
+    clusters = [point for point in points if point.cluster != REFERENCE]
+    with figure(path, 6, 1.8 + 0.3 * len(clusters)) as canvas:
+        axes = canvas.subplots()
+        places = list(range(len(clusters)))
+        mark_by_phase(axes, clusters, [point.t_c or 0 for point in clusters], places)
+        if (true := points[0].reference_beta_c) is not None:
+            axes.axvline(1 / true, color="black", linewidth=1, label=f"true $T_c = {1 / true:.5g}$", clip_on=False)
+        for place, point in zip(places, clusters, strict=True):
+            if point.t_c:
+                axes.annotate(f"{point.t_c:.4g}", (point.t_c, place), (7, -3), textcoords="offset points", fontsize=8)
+        axes.set_yticks(places, [plain(point.cluster) for point in clusters])
+        axes.set(xlabel="$T_c$", title=plain(points[0].lattice), ylim=(len(clusters) - 0.5, -0.5))
+        axes.set_xlim(0, 1.15 * max(point.t_c or 0 for point in clusters))
+        axes.grid(axis="y", color="0.92")
+        canvas.legend(loc="outside lower center", ncols=2, fontsize=9)
