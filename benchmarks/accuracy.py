@@ -3,10 +3,16 @@
 python benchmarks/accuracy.py docs/accuracy.md
 """
 
+import csv
+import math
+import re
+import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import groupby
+from pathlib import Path
 
 import cvmtc
 from cvmtc.files import write_atomically
@@ -17,6 +23,14 @@ INTRODUCTION = """# How accurate is it
 
 `make accuracy` writes this page. The error is beta_c / true - 1 for the ferromagnet, so a negative one means that T_c
 is too high. The error bar of [`extrapolate`](extrapolation.md) is its stated uncertainty.
+"""
+CASES = Path(__file__).parent.parent / "tests" / "data" / "lattices"
+OWN_LATTICES = """
+## Your own lattice
+
+`cvmtc critical --lattice FILE`, with no other option, timed as a whole process. The files, and the source of each true
+value, are in [`tests/data/lattices`](../tests/data/lattices).
+
 """
 
 
@@ -51,6 +65,20 @@ def hypercubic_section():
     return "\n## Hypercubic lattices\n\nErrors; `cvmtc table` lists the sources.\n\n" + table(("d", *methods), *rows)
 
 
+def own_lattice_section():
+    rows = []
+    for true in csv.DictReader((CASES / "truth.csv").read_text().splitlines()):
+        start = time.perf_counter()
+        command = [sys.executable, "-m", "cvmtc", "critical", "--csv", "--lattice", CASES / true["file"]]
+        (row,) = csv.DictReader(subprocess.run(command, capture_output=True, text=True).stdout.splitlines())
+        beta, seconds = float(true["beta_c"]), f"{time.perf_counter() - start:.1f}"
+        error = f"{float(row['beta_c']) / beta - 1:+.1%}" if beta < math.inf else "never orders"
+        name, note = true["file"].removesuffix(".toml"), re.split("[:,] ", row["note"])[0]
+        rows.append((name, true["frustrated"], true["beta_c"], row["cluster"], error, seconds, note))
+    header = ("lattice", "frustrated", "true beta_c", "rung", "error", "seconds", "the note begins")
+    return OWN_LATTICES + table(header, *rows)
+
+
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         extrapolations = dict(zip(BUILT_IN, pool.map(partial(cvmtc.extrapolate, strict=False), BUILT_IN), strict=True))
@@ -58,4 +86,4 @@ if __name__ == "__main__":
         lattice_section(name, list(points), extrapolations[name])
         for name, points in groupby(cvmtc.lattice_table(), key=lambda point: point.lattice)
     ]
-    write_atomically(sys.argv[1], INTRODUCTION + hypercubic_section() + "".join(sections))
+    write_atomically(sys.argv[1], INTRODUCTION + own_lattice_section() + hypercubic_section() + "".join(sections))

@@ -37,8 +37,9 @@ def shorten(value: object) -> str:
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, and the list."""
     names = list(choices)
-    near = difflib.get_close_matches(word.lower(), names, n=1)
-    return (f"did you mean {near[0]!r}? " if near else "") + f"Choose from: {', '.join(names)}"
+    spelling = {name.lower(): name for name in names}
+    near = difflib.get_close_matches(word.lower(), spelling, n=1, cutoff=0.5)
+    return (f"did you mean {spelling[near[0]]!r}? " if near else "") + f"Choose from: {', '.join(names)}"
 
 
 def choice(name: str, value: str, choices: Iterable[str]) -> str:

@@ -16,6 +16,7 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
+LATTICES = DATA / "lattices"
 CONFIGS = ROOT / "configs"
 
 

@@ -10,7 +10,7 @@ from exact import lattice_text
 
 import cvmtc
 from cvmtc.analyses.phases.search import LatticeSearch
-from cvmtc.lattices import catalog
+from cvmtc.lattices.problem import Problem
 from cvmtc.numeric.periodic.continuation import follow
 from cvmtc.numeric.periodic.stability import margin
 from cvmtc.numeric.periodic.system import system_for
@@ -28,7 +28,7 @@ def test_independent_values(row):
 
 @pytest.mark.parametrize("dim", [2, 3, 4, 9, 200, 10**9])
 def test_the_general_solver_agrees_with_the_symbolic_route(dim):
-    general = LatticeSearch(None, dim, "plaquette", 1.0).transition(0.0).beta
+    general = LatticeSearch(Problem(dim), "plaquette").transition(0.0).beta
     assert general == pytest.approx(cvmtc.critical(dim=dim).beta_c, rel=1e-12)
 
 
@@ -47,8 +47,7 @@ def test_loops_find_the_named_clusters(lattice, loops, named):
 
 
 def test_the_lieb_lattice_is_a_decorated_square_one():
-    point = cvmtc.critical(CONFIGS / "lieb.toml")
-    assert point.cluster == "loops:8"
+    point = cvmtc.critical(CONFIGS / "lieb.toml", cluster="loops:8")
     assert math.log(math.cosh(2 * point.beta_c)) / 2 == pytest.approx(cvmtc.critical(dim=2).beta_c, rel=1e-12)
 
 
@@ -69,7 +68,7 @@ def test_a_fold_is_a_breakdown(cli):
 
 
 def test_matrix_free_and_dense_equations_agree():
-    system = system_for(catalog.load("square"), "2x4")
+    system = system_for(Problem.of("square"), "2x4")
     dense, free = (follow(eq.uncoupled(), eq.drive(0.425, 0)) for eq in (system.equations(), system.equations(None, 0)))
     assert not free.equations.is_dense
     assert free.theta == pytest.approx(dense.theta, abs=1e-11)

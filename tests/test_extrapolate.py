@@ -3,7 +3,7 @@ import math
 import exact
 import numpy as np
 import pytest
-from conftest import CONFIGS
+from conftest import CONFIGS, LATTICES
 
 import cvmtc
 from cvmtc.analyses import references
@@ -59,7 +59,22 @@ def test_it_declines_a_first_order_transition(cli):
 
 def test_no_transition_is_invented():
     assert cvmtc.extrapolate(dim=1).status == "no-transition"
-    assert cvmtc.extrapolate("triangular", coupling=-1, order=10, strict=False).beta_c is None
+    never = cvmtc.extrapolate("triangular", coupling=-1)
+    assert (never.status, never.method) == ("no-transition", "exact")
+
+
+def test_a_clusters_verdict_is_never_given_as_the_truth():
+    result = cvmtc.extrapolate("pyrochlore", coupling=-1, strict=False)
+    assert (result.status, result.beta_c) == ("not-converged", None)
+    assert f"the cluster {result.cluster} finds no order" in result.note
+
+
+@pytest.mark.parametrize(("name", "beta_c"), [("square-j2-0.2", 0.625), ("cubic-j2-0.2", 0.511)])
+def test_frustrated_ferromagnets_are_not_left_to_pairs(name, beta_c):
+    result = cvmtc.extrapolate(LATTICES / f"{name}.toml", order=7, strict=False)
+    assert result.cluster.startswith("diameter")
+    assert result.status == "not-converged" or abs(result.beta_c - beta_c) < 2 * result.uncertainty
+    assert "first order" not in (result.note or "")
 
 
 def test_uncoupled_layers_are_two_dimensional(write):

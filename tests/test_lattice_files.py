@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import cvmtc
 from cvmtc.lattices import catalog
-from cvmtc.lattices.reader import parse_lattice
+from cvmtc.lattices.lattice import net_of, parse_lattice
 from cvmtc.lattices.supercell import Supercell, supercells
 from cvmtc.lattices.symmetry import space_group
 
@@ -36,7 +36,7 @@ def test_couplings_lower_the_symmetry():
 def test_shells_are_the_listed_bonds():
     bonds = [(0, 0, (1, 0), 1), (0, 0, (0, -1), 1), (0, 0, (1, 1), 0.5), (0, 0, (-1, 1), 0.5)]
     listed = parse_lattice(lattice_text([[1, 0], [0, 1]], bonds), "")
-    assert listed.couplings == catalog.load(CONFIGS / "j1-j2.toml").couplings
+    assert net_of(listed).couplings == catalog.load(CONFIGS / "j1-j2.toml").couplings
 
 
 @pytest.mark.parametrize(
@@ -52,9 +52,9 @@ def test_shells_are_the_listed_bonds():
 )
 def test_any_description_of_a_lattice_gives_the_same_answer(write, text, name):
     coupling = 1 if name == "triangular" else -1
-    ours, built_in = (cvmtc.critical(lattice, coupling=coupling) for lattice in (write(text + NEAREST), name))
-    assert ours.beta_c == pytest.approx(built_in.beta_c, rel=1e-9)
-    assert ours.reference_beta_c is None
+    ours, built_in = (cvmtc.critical(each, coupling=coupling, cluster="auto") for each in (write(text + NEAREST), name))
+    assert (ours.cluster, ours.beta_c) == (built_in.cluster, pytest.approx(built_in.beta_c, rel=1e-9))
+    assert ours.reference_beta_c == pytest.approx(built_in.reference_beta_c, rel=1e-12)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -84,7 +84,16 @@ def test_other_encodings_line_ends_and_letter_case(write, encoding):
         (SQUARE + "[[bonds]]\nshell = 999999\nJ = 1", "shell must be a whole number"),
         (SQUARE + "[[bonds]]\nto = 1\nJ = 1", "to (a site number)"),
         (SQUARE + "[[bonds]]\noffset = [0, 0]\nJ = 1", "joins a site to itself"),
-        ("vectors = [[1, 0], [0.5, 0.87]]\n" + NEAREST, "shell is ambiguous"),
+        ("vectors = [[1, 0], [0.5, 0.87]]\n" + NEAREST, "(6 neighbours a site), write distance = [0.995, 1.008]"),
+        (SQUARE + "[[bonds]]\ndistance = [1.1, 1.2]\nJ = 1", "no two sites are that far apart. The first distances are 1, 1.4142"),
+        (SQUARE + "[[bonds]]\ndistance = [2, 1]\nJ = 1", "runs backwards"),
+        (SQUARE + "[[bonds]]\ndistance = [0, 1e6]\nJ = 1", "limit of 2000"),
+        (SQUARE + "[[bonds]]\ndistance = [1]\nJ = 1", "the least and the greatest"),
+        (SQUARE + "[[bonds]]\ndistance = 1\nshell = 1\nJ = 1", "give either shell, or distance"),
+        (SQUARE + NEAREST + "[parameters]\nJ2 = 1", "no bond uses J2"),
+        (SQUARE + "[[bonds]]\nshell = 1\nJ = '-K'\n[parameters]\nK = 1", "a name from [parameters] (K), not '-K'"),
+        (SQUARE + NEAREST + "[parameters]\n'a b' = 1", "is not a name"),
+        (SQUARE + NEAREST + "[parameters]\nK = 1\nk = 2", "given twice"),
         (SQUARE, "bonds: give at least one"),
         ("format = 2\n" + SQUARE + NEAREST, "upgrade"),
         ("vectors = [[1, 0]", "not valid TOML"),

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 
 import cvmtc
 from cvmtc.analyses.listings import _in_more_dimensions
+from cvmtc.analyses.phases.search import LatticeSearch
 from cvmtc.arrays import bits, spin_products
-from cvmtc.lattices import catalog
 from cvmtc.lattices.net import at_origin
+from cvmtc.lattices.problem import Problem
 from cvmtc.numeric.periodic.system import System, system_for
 from cvmtc.regions import messages
 from cvmtc.regions.cycles import Adjacency, chordless_cycles
@@ -185,7 +186,7 @@ def test_a_spin_of_the_square_lattice_needs_8_fields_not_12(cli):
 def test_there_is_one_field_for_each_consistency_condition(lattice, cluster):
     """A subset that is in K regions needs K - 1 equalities."""
     kinds = cvmtc.list_regions(lattice, cluster=cluster)
-    regions = system_for(catalog.load(lattice), cluster).regions
+    regions = LatticeSearch(Problem.of(lattice), cluster).system.regions
     subsets = Counter(
         at_origin(subset)
         for sites in regions.regions
@@ -204,6 +205,6 @@ def test_counting_numbers_in_any_dimension_are_the_papers(d):
 
 
 def test_recounting_squares_for_three_dimensions_gives_the_cubic_lattice():
-    system = System(system_for(2, "plaquette").regions, "cubic", 3)
+    system = System(system_for(Problem(2), "plaquette").regions, "cubic", 3)
     for flat, direct in zip(cvmtc.list_regions(dim=2), cvmtc.list_regions(dim=3), strict=True):
         assert repr(_in_more_dimensions(system, flat)) == repr(direct)

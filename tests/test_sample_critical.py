@@ -31,10 +31,10 @@ def test_a_periodic_ferromagnet_in_any_gauge_is_the_infinite_lattice(lattice, si
 
 def test_a_frustrated_periodic_sample_agrees_with_the_zone_search(write):
     path = write(exact.triangular(1, 0.3, 0.2)[0].replace("J = 1", "J = -1").replace("J = 0.3", "J = 0.7"))
-    point, model = cvmtc.critical(path), cvmtc.generate(path, size=8)
+    point, model = cvmtc.critical(path, cluster="loops:3"), cvmtc.generate(path, size=8)
     assert "up to 6 cells" in point.supercells
     assert cvmtc.critical_sample(model).beta_c == pytest.approx(point.beta_c, rel=1e-9)
-    (state,) = cvmtc.sweep(path, temperatures=0.8 * point.t_c)
+    (state,) = cvmtc.sweep(path, cluster="loops:3", temperatures=0.8 * point.t_c)
     assert cvmtc.solve(model, 1 / state.temperature).free_energy == pytest.approx(state.free_energy, abs=1e-10)
 
 

@@ -32,6 +32,12 @@ class Pattern:
         return float(np.mean(self.values))
 
 
+def without_reversed(patterns: list[Pattern]) -> list[Pattern]:
+    """Without those that are an earlier one with every spin reversed."""
+    reverses = [Pattern.of(pattern.cell, -np.array(pattern.values)) for pattern in patterns]
+    return [pattern for place, pattern in enumerate(patterns) if pattern not in reverses[:place]]
+
+
 def _bonds(lattice: Net, cell: Supercell) -> tuple[Array, Array, Array]:
     """The two ends and the coupling of every bond in the cell, with periodic boundaries."""
     ends = np.array(list(lattice.couplings))[:, :, None] + np.pad(cell.cells, ((0, 0), (0, 1)))

@@ -205,8 +205,12 @@ def _pieces(net: Net, sites: Cluster) -> list[Cluster]:
 
 @lru_cache(maxsize=8)
 def _rings(net: Net) -> set[Cluster]:
-    """Through each two bonds of a site, the shortest cycles that have no shortcut: on a planar lattice, its faces."""
-    rings = set()
+    """Through each two bonds of a site, the shortest cycles that have no shortcut: on a planar lattice, its faces.
+
+    By Euler's formula a cell has at least as many rings as bonds less sites. If it takes them, those with a shortcut
+    count too, from the shortest up.
+    """
+    cycles: dict[Cluster, bool] = {}
     for home in net.home:
         around = net.neighbours(home)
         for start in around:
@@ -216,9 +220,13 @@ def _rings(net: Net) -> set[Cluster]:
                 if not goals or length > MAX_CLUSTER_SITES:
                     break
                 parents |= layer
-                cycles = [(home, *path) for goal in goals & set(layer) for path in _paths(parents, goal)]
-                rings |= {at_origin(cycle) for cycle in cycles if not _has_shortcut(net, cycle)}
+                found = [(home, *path) for goal in goals & set(layer) for path in _paths(parents, goal)]
+                cycles |= {at_origin(cycle): _has_shortcut(net, cycle) for cycle in found}
                 goals -= set(layer)
+    rings = {cycle for cycle, has_shortcut in cycles.items() if not has_shortcut}
+    for length in sorted(set(map(len, cycles))):
+        if len(rings) < len(net.bonds) - len(net.sites):
+            rings |= {cycle for cycle in cycles if len(cycle) == length == len(net.bonds_within(cycle))}
     return rings
 
 

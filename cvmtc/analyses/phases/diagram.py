@@ -15,7 +15,7 @@ from cvmtc.analyses.phases.ordered import MAX_WAVE_SITES, OrderedStates, Phase
 from cvmtc.errors import NoAnswerError
 from cvmtc.lattices.backbone import skeleton
 from cvmtc.lattices.net import Net
-from cvmtc.lattices.patterns import Pattern, automatic_cells, bond_energy, ground_states
+from cvmtc.lattices.patterns import Pattern, automatic_cells, bond_energy, ground_states, without_reversed
 from cvmtc.lattices.supercell import Supercell, supercells
 from cvmtc.lattices.waves import as_fraction, fitting_near
 from cvmtc.numeric.failures import numerical_failures, root_between
@@ -30,10 +30,10 @@ COLDEST = 0.01
 _COLDEST_FOR_RUNGS = 0.1
 """The same for a frustrated rung, in units of the weakest bond that holds the lattice together."""
 _SHORT_PERIOD = 4
-_RUNG_SEEDS, _RUNG_EXCESS = 3, 0.2
-"""A rung grows so many ground states, up to this energy above the lowest over T, and two patterns of its wave."""
-_RUNG_CHECKPOINTS, _FIRST_CHECKPOINT = 5, 1.8
-"""A rung looks for a jump at up to so many temperatures, from this multiple of mean field's beta_c on."""
+_RUNG_SEEDS, _RUNG_EXCESS, _RUNG_WAVES = 3, 0.2, 2
+"""A rung grows so many ground states, up to this energy above the lowest over T, and so many patterns of its wave."""
+_FIRST_CHECKPOINT, _RUNG_CHECKPOINTS = 1.8, 4
+"""A rung looks for a jump from this multiple of mean field's beta_c on; with no instability, at so many points."""
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ class Transition:
     kind: str | None = None
     order: Order | None = None
     note: str | None = None
-    pattern: Pattern | None = None
-    """A seed of the order that sets in, if that has a short period."""
+    seeds: tuple[Pattern, ...] = ()
+    """Patterns of the order that sets in, if it fits a small supercell."""
 
     @property
     def has_long_period(self) -> bool:
         """Whether a large cluster had better follow its wave than build its supercell."""
-        return self.pattern is None or len(self.pattern.cell) > _SHORT_PERIOD
+        return not self.seeds or len(self.seeds[0].cell) > _SHORT_PERIOD
 
 
 def needs_search(system: System, field: float) -> bool:
@@ -89,7 +89,7 @@ class Diagram:
     ) -> None:
         self.system, self.field, self.supercell, self.guide = system, field, supercell, guide
         self.limit = max(beta_max, _coldest_beta(system, field))
-        self.expected = guide.pattern if guide else system.unfrustrated
+        self.expected = next(iter(guide.seeds), None) if guide else system.unfrustrated
         """The order that is assumed where none is searched for."""
         self.probe = self._choose_probe()
         self.searches = isinstance(self.probe, ZoneProbe) and not guide
@@ -128,7 +128,7 @@ class Diagram:
     def searched(self) -> str:
         """Which supercells are searched, in words."""
         if self.guide and self.guide.has_long_period:
-            return "none for the transition, which follows the wave that smaller clusters find; below it, the smallest"
+            return "none for the transition, which follows the wave that smaller clusters find; below it, a few"
         if self.guide:
             return "only that of the order which smaller clusters find"
         if not self.searches:
@@ -144,7 +144,7 @@ class Diagram:
     def _seeds(self) -> dict[Pattern, float]:
         """Each starting pattern, with its energy above the lowest of them."""
         lattice = self.system.lattice
-        if self.guide and self.guide.has_long_period:
+        if self.guide:
             patterns = [p for p in _ground_states(lattice, self.supercell) if len(p.cell) <= _SHORT_PERIOD]
         elif not self.searches:
             assert self.expected is not None
@@ -164,7 +164,8 @@ class Diagram:
     def _wave(self) -> tuple[float, Mode] | None:
         """The spin wave that goes unstable, and its beta. A rung that has none takes mean field's."""
         branch = self.disordered
-        if self.system.is_rung and not self.field and (branch.mode is None or branch.mode.parity == "even"):
+        may_guess = self.system.is_rung and self.system.cluster != "pair" and not self.field
+        if may_guess and (branch.mode is None or branch.mode.parity == "even"):
             guess = mean_field(self.system.lattice)
             return min(guess.beta, branch.beta), Mode(0.0, "odd", guess.k)
         return (branch.beta, branch.mode) if branch.mode else None
@@ -175,6 +176,8 @@ class Diagram:
     @cached_property
     def _wave_seeds(self) -> list[Pattern]:
         """The patterns of that wave, and of the nearest waves that fit the supercells."""
+        if self.guide:
+            return list(self.guide.seeds)
         if not self.searches or self._wave is None:
             return []
         (beta, mode), group = self._wave, self.system.regions.group
@@ -182,7 +185,8 @@ class Diagram:
         cells = _small_cells(self.system.lattice)
         nearby = [] if self._fits_small_cell(mode) else fitting_near(group, cells, mode.k, 0.05)
         nearby += fitting_near(group, [self.supercell], mode.k, 0.2) if self.supercell else []
-        return self.ordered.descendants(Phase(self.disordered.at(beta)), mode, nearby)
+        patterns = self.ordered.descendants(Phase(self.disordered.at(beta)), mode, nearby)
+        return without_reversed(patterns)[:_RUNG_WAVES] if self.system.is_rung and not self.field else patterns
 
     def _patterns(self, beta: float) -> list[Pattern]:
         """Entropy can make up for at most T ln 2 of energy. A rung tries only the likeliest seeds."""
@@ -190,7 +194,7 @@ class Diagram:
             return [pattern for pattern, excess in self._seeds.items() if beta * excess <= math.log(2)]
         close = [pattern for pattern, excess in self._seeds.items() if beta * excess <= _RUNG_EXCESS]
         close.sort(key=lambda pattern: (round(beta * self._seeds[pattern], 9), len(pattern.cell)))
-        return list(dict.fromkeys([*close[:_RUNG_SEEDS], *self._wave_seeds[:2]]))
+        return list(dict.fromkeys([*close[:_RUNG_SEEDS], *self._wave_seeds]))
 
     @cached_property
     def _outcome(self) -> Transition | NoAnswerError:
@@ -204,6 +208,8 @@ class Diagram:
     @numerical_failures()
     def _first_transition(self) -> Transition:
         branch = self.disordered
+        if self.system.is_rung and branch.failure and branch.failure.status == "not-converged":
+            raise branch.failure  # its ordered states would be slow to grow, and a smaller rung can answer
         if self._may_jump and (found := self._first_order()):
             return found
         if branch.failure:
@@ -213,16 +219,18 @@ class Diagram:
         return self._continuous()
 
     def _continuous(self) -> Transition:
-        branch, pattern = self.disordered, self.expected
+        branch = self.disordered
+        seeds: list[Pattern] = []
         if isinstance(self.probe, ZoneProbe):
-            order = order_of_mode(self.system, self.probe, branch)
             assert branch.mode is not None
-            pattern = next(iter(self._wave_seeds), None) if self._fits_small_cell(branch.mode) else None
+            order = order_of_mode(self.system, self.probe, branch)
+            seeds = self._wave_seeds if self._fits_small_cell(branch.mode) else []
+        elif self.guide and self.guide.order:
+            order = self.guide.order
         else:
-            assert pattern is not None
-            guessed = self.guide and self.guide.order
-            order = guessed or order_of_pattern(self.system, pattern.cell, np.array(pattern.values))
-        return Transition(branch.beta, "continuous", order, pattern=pattern)
+            assert self.expected is not None
+            order = order_of_pattern(self.system, self.expected.cell, np.array(self.expected.values))
+        return Transition(branch.beta, "continuous", order, seeds=tuple(seeds))
 
     @property
     def fold(self) -> float | None:
@@ -240,7 +248,7 @@ class Diagram:
         end, start = self.disordered.beta * (1 - 1e-7), 1.5 / self.system.local_field
         if self.system.is_rung and not self.field:
             start = _FIRST_CHECKPOINT * mean_field(self.system.lattice).beta
-            end = min(end, start * 1.5**_RUNG_CHECKPOINTS)
+            end = end if self.disordered.mode else min(end, start * 1.5**_RUNG_CHECKPOINTS)
         count = max(1, math.ceil(math.log(max(end / start, 1), 1.5)))
         return list(np.geomspace(end, start, count, endpoint=False)[::-1].tolist())
 
@@ -248,7 +256,7 @@ class Diagram:
         """The hottest point where an ordered state ties with the disordered one, while that is still stable."""
         for beta in self._checkpoints():
             progress.report(f"comparing ordered states: T = {1 / beta:.6g}")
-            phases = self.ordered.physical(self._patterns(beta), beta)
+            phases = self.ordered.physical(self._wave_seeds if self.guide else self._patterns(beta), beta)
             rivals = [phase for phase in phases if self._advantage(phase, beta) > 0]
             if self.system.is_rung:  # of states with one free energy, the simplest stands for all
                 rivals = list({round(phase.observables.log_z, 9): phase for phase in reversed(rivals)}.values())
@@ -258,7 +266,7 @@ class Diagram:
             ):
                 if self.ordered.instability(phase) is None:
                     order = order_of(self.system, phase, self.field)
-                    return Transition(crossing, "first-order", order, pattern=phase.pattern)
+                    return Transition(crossing, "first-order", order, seeds=(phase.pattern,) if phase.pattern else ())
             if crossings:
                 raise NoAnswerError(
                     "not-converged",
@@ -302,7 +310,7 @@ class Diagram:
     def caveat(self, phase: Phase) -> str | None:
         """What the search behind an ordered state could not cover."""
         if phase.pattern and self.guide and self.guide.has_long_period:
-            return "the order that sets in has a long period; these states are the best of the short ones"
+            return "the order that sets in has a long period; these states are the best of the few periods tried"
         if phase.pattern is None or not self.searches:
             return None
         if self.ordered.is_unchecked(phase):

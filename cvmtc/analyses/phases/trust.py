@@ -79,11 +79,11 @@ def _ladder_doubts(cluster: str, verdicts: list[Verdict], is_frustrated: bool) -
 def _difference(first: Transition, second: Transition) -> str | None:
     if not (first.order and second.order):
         return "on whether there is a transition" if first.order or second.order else None
+    if (gap := abs(second.beta / first.beta - 1)) > DISAGREEMENT:
+        return f"by {gap:.0%}"
     waves = np.array([first.order.wavevector or (), second.order.wavevector or ()])
     if first.order.phase != second.order.phase or np.ptp(waves, axis=0).max() > _SAME_WAVE * abs(waves).max():
         return "on the phase"
-    if (gap := abs(second.beta / first.beta - 1)) > DISAGREEMENT:
-        return f"by {gap:.0%}"
     return "on the kind of transition" if first.kind != second.kind else None
 
 

@@ -121,7 +121,7 @@ def _cooling(drawing: Drawing, pfaffian: _Pfaffian) -> list[float]:
     """From mean field's beta, below which nothing orders, to where the precision needed is too dear."""
     strengths = abs(drawing.couplings)
     most_bits = min(_MAX_BITS, _WORK / len(pfaffian.corners) ** 2)
-    betas = [1 / np.bincount(drawing.ends.ravel(), np.repeat(strengths, 2)).max()]
+    betas = [1 / float(np.bincount(drawing.ends.ravel(), np.repeat(strengths, 2)).max())]
     if not _is_frustrated(drawing):  # there is exactly one zero
         return [betas[0] * _COARSE_STEP**n for n in range(100)]
     while betas[-1] * strengths.max() < _WARM or pfaffian.bits(betas[-1]) < most_bits:
