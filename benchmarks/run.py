@@ -23,9 +23,9 @@ import numpy as np
 from monte_carlo import crossing
 
 import cvmtc
-from cvmtc.models.edge_list import format_edge_list
 from cvmtc.numeric.finite.network import Network
 from cvmtc.numeric.finite.solver import Solver
+from cvmtc.readers.edge_list import format_edge_list
 from cvmtc.regions.finite import finite_regions
 
 FOLDER = tempfile.TemporaryDirectory()

@@ -26,10 +26,10 @@ if TYPE_CHECKING:
     from cvmtc.errors import InputError, NoAnswerError
     from cvmtc.lattices.lattice import Lattice
     from cvmtc.models.model import Model
-    from cvmtc.models.reading import read_model
     from cvmtc.models.samples import generate
+    from cvmtc.readers.models import read_model
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CriticalPoint", "DerivationStep", "EnsembleSummary", "Extrapolation", "InputError", "Lattice", "LatticeEntry",
@@ -56,7 +56,7 @@ _HOMES = {
     "lattices.lattice": "Lattice",
     "errors": "InputError NoAnswerError",
     "models.model": "Model",
-    "models.reading": "read_model",
+    "readers.models": "read_model",
     "models.samples": "generate",
 }
 

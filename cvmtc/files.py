@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 import codecs
-import gzip
+import errno
 import io
 import os
+import re
 import secrets
 import sys
 import warnings
 import zlib
+from importlib import import_module
 from pathlib import Path
 
 from cvmtc.errors import InputError
 
 FilePath = str | os.PathLike[str]
 MAX_BYTES = 1 << 30
+COMPRESSED = {".gz": (rb"\x1f\x8b", "gzip"), ".bz2": (rb"BZh[1-9]1AY&SY", "bz2"), ".xz": (rb"\xfd7zXZ", "lzma")}
+"""For each ending: how such a file starts, and the module that opens it."""
+_ADVICE = {
+    errno.ENOSPC: "Free some space there, or write to another disk",
+    errno.EDQUOT: "Free some of your quota, or write to another disk",
+    errno.ENOENT: "Choose a path in a folder that exists",
+    errno.ENOTDIR: "Choose a path in a folder that exists",
+    errno.EACCES: "Choose a folder that you may write to",
+    errno.EBADF: "Give -o FILE",
+}
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,22 +44,40 @@ def display_name(path: FilePath) -> str:
 
 
 def read_text(path: FilePath, limit: int = MAX_BYTES) -> str:
-    """Read a file, or standard input for `-`, undoing gzip, the encoding and the line ends."""
+    return decode(read_bytes(path, limit), display_name(path))
+
+
+def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
+    """Read a file, or standard input for `-`, undoing gzip, bzip2 or xz."""
     name = display_name(path)
     try:
-        if str(path) == "-":
-            data = sys.stdin.buffer.read(limit + 1)
-        else:
+        if str(path) != "-":
             with open(path, "rb") as file:
                 data = file.read(limit + 1)
-        if data[:2] == b"\x1f\x8b":
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{name} is a damaged gzip file ({error}); fetch or compress it again") from None
+        elif sys.stdin is None:
+            raise InputError("standard input is closed; give a file, or pipe one in")
+        else:
+            data = sys.stdin.buffer.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror}. Check the path") from None
+    for signature, module in COMPRESSED.values():
+        if re.match(signature, data):
+            data = _decompress(data, module, limit, name)
     if len(data) > limit:
         raise InputError(f"{name} is larger than the limit of {limit >> 20} MiB")
+    return data
+
+
+def _decompress(data: bytes, module: str, limit: int, name: str) -> bytes:
+    library = import_module(module)
+    try:
+        return bytes(library.open(io.BytesIO(data)).read(limit + 1))
+    except (OSError, EOFError, zlib.error, getattr(library, "LZMAError", OSError)) as error:
+        raise InputError(f"{name} is a damaged {module} file ({error}); fetch or compress it again") from None
+
+
+def decode(data: bytes, name: str) -> str:
+    """Undo the encoding, the line ends and the look-alike characters of word processors."""
     text = _decode(data, name)
     if "\0" in text:
         raise InputError(f"{name} is not a text file; save it as plain text")
@@ -83,7 +113,7 @@ def check_writable(path: FilePath) -> None:
             probe.touch(exist_ok=False)
             probe.unlink()
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:
@@ -108,7 +138,7 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
 
 
 def is_stream(path: FilePath) -> bool:
@@ -120,5 +150,6 @@ def _scratch(target: Path) -> Path:
     return target.with_name(f".cvmtc-{secrets.token_hex(6)}.tmp")
 
 
-def _unwritable(path: FilePath, error: OSError) -> InputError:
-    return InputError(f"cannot write {path}: {error.strerror}. Choose a path in a folder that exists and is writable")
+def unwritable(path: FilePath, error: OSError) -> InputError:
+    advice = _ADVICE.get(error.errno or 0, "Choose another place for it")
+    return InputError(f"cannot write {path}: {error.strerror or error}. {advice}")

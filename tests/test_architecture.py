@@ -10,6 +10,7 @@ LAYERS = [
     {"analyses"},
     {"symbolic", "numeric"},
     {"regions"},
+    {"readers"},
     {"models"},
     {"lattices"},
     {"arrays", "errors", "files", "progress", "tabular"},

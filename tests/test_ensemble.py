@@ -1,10 +1,12 @@
 import csv
+import json
 import shutil
 import signal
 import statistics
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -125,24 +127,82 @@ def test_a_damaged_number_is_not_resumed(cli, damage):
     assert (result.status, "line 5 is damaged" in result.err) == (2, True)
 
 
-def test_a_dask_cluster_survives_a_killed_worker(cli, serial):
-    from distributed import Client
+@contextmanager
+def dask_processes():
+    """Yields a function that starts a scheduler or a worker on loopback, after running some Python in it."""
+    processes = []
 
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    local = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file dask.json"
-    processes = [start(f"distributed.cli.dask_scheduler --port 0 {local}", **quiet)]
+    def launch(role, prelude=""):
+        options = "--port 0" if role == "scheduler" else "--nthreads 1 --no-nanny"
+        options += " --host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file dask.json"
+        script = f"import sys\n{prelude}\nfrom distributed.cli.dask_{role} import main\nmain()"
+        processes.append(subprocess.Popen([sys.executable, "-c", script, *options.split()], stderr=subprocess.DEVNULL))
+        wait_for(lambda: Path("dask.json").exists() and Path("dask.json").read_text().endswith("}"))
+        return processes[-1], json.loads(Path("dask.json").read_text())["address"]
+
     try:
-        processes += [start(f"distributed.cli.dask_worker --nthreads 1 --no-nanny {local}", **quiet) for _ in range(2)]
-        with Client(scheduler_file="dask.json", timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-            address = client.scheduler.address
-        processes.append(start(f"cvmtc {LONG} --scheduler {address} -o run.csv"))
-        wait_for(lambda: saved_rows() >= 3)
-        processes[1].kill()
-        assert saved_rows() < 40
-        assert processes[-1].wait(120) == 0
+        yield launch
     finally:
         for process in processes:
             process.kill()
             process.wait()
+
+
+NO_CVMTC = "sys.modules['cvmtc'] = None"
+OLD_CVMTC = "import cvmtc; cvmtc.__version__ = '0.0.1'"
+OLD_DASK = "import distributed.versions as v; real = v.version; v.version = lambda name: '2020.1.0' if name == 'dask' else real(name)"
+
+
+@pytest.mark.parametrize(
+    ("role", "prelude", "message"),
+    [
+        ("worker", NO_CVMTC, "has no cvmtc"), ("worker", OLD_DASK, "has dask 2020.1.0"),
+        ("scheduler", NO_CVMTC, "has no cvmtc"), ("scheduler", OLD_DASK, "has dask 2020.1.0"),
+    ],
+)  # fmt: skip
+def test_a_mismatch_in_the_cluster_is_named(cli, role, prelude, message):
+    with dask_processes() as launch:
+        _, address = launch("scheduler", prelude * (role == "scheduler"))
+        if role == "worker":
+            launch("worker", prelude)
+        result = cli(f"{SMALL} --scheduler {address}")
+    assert (result.status, result.err.count("\n"), result.err.startswith(f"Error: the {role} at tcp://127.0.0.1:")) == (
+        2,
+        1,
+        True,
+    )
+    assert message in result.err
+
+
+@pytest.mark.parametrize(
+    ("event", "status", "message"), [("joins", 2, "has cvmtc 0.0.1"), ("dies", 3, "stopped answering")]
+)
+def test_trouble_during_a_run_gives_one_message_and_keeps_the_rows(cli, serial, event, status, message):
+    with dask_processes() as launch:
+        scheduler, address = launch("scheduler")
+        launch("worker")
+        run = start(
+            f"cvmtc {LONG.replace('--samples 40', '--samples 9999')} --scheduler {address} -o run.csv",
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        wait_for(lambda: saved_rows() >= 3)
+        launch("worker", OLD_CVMTC) if event == "joins" else scheduler.kill()
+        error = run.communicate(timeout=60)[1]
+    assert (run.returncode, error.count("\n"), message in error) == (status, 1, True), error
+    assert Path("run.csv").read_text().splitlines()[1].split(",")[:3] in [
+        line.split(",")[:3] for line in serial.splitlines()
+    ]
+
+
+def test_a_dask_cluster_survives_a_killed_worker(cli, serial):
+    with dask_processes() as launch:
+        _, address = launch("scheduler")
+        doomed, _ = launch("worker")
+        run = start(f"cvmtc {LONG} --scheduler {address} -o run.csv")
+        wait_for(lambda: saved_rows() >= 3)
+        doomed.kill()
+        assert saved_rows() < 40
+        launch("worker")
+        assert run.wait(120) == 0
     assert Path("run.csv").read_text() == serial

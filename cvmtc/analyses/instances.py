@@ -15,7 +15,8 @@ from cvmtc.arrays import Array
 from cvmtc.errors import InputError, Status, checked, choice, real, scales, whole
 from cvmtc.files import FilePath
 from cvmtc.models.model import Model
-from cvmtc.models.reading import as_model, read_clusters
+from cvmtc.readers.models import as_model
+from cvmtc.readers.regions import read_clusters
 from cvmtc.regions.finite import FiniteRegions, check_cluster, finite_regions
 
 TOLERANCE = 1e-9

@@ -9,7 +9,7 @@ from cvmtc import progress
 from cvmtc.analyses.critical import CriticalPoint, located
 from cvmtc.analyses.instances import RegionsSpec, regions_of
 from cvmtc.errors import InputError, NoAnswerError, checked
-from cvmtc.models.reading import as_model
+from cvmtc.readers.models import as_model
 from cvmtc.regions.finite import FiniteRegions, check_cluster, finite_regions
 
 LOCALISED = 0.1

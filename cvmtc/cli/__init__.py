@@ -6,7 +6,6 @@ Nothing here imports numpy or the like until a command runs, so `--help` is inst
 from __future__ import annotations
 
 import gc
-import io
 import os
 import sys
 import warnings
@@ -14,9 +13,10 @@ import warnings
 import click
 
 from cvmtc import __version__
-from cvmtc.cli import critical, instances, lattices, paper, samples
+from cvmtc.cli import critical, instances, lattices, paper, process, samples
 from cvmtc.errors import InputError, NoAnswerError
 from cvmtc.output.report import printable
+from cvmtc.output.writer import say
 
 _EXAMPLES = """\b
 Examples:
@@ -61,17 +61,27 @@ def run(arguments: list[str]) -> int:
     except OSError as error:
         message, status = f"{error.strerror or error}. Check the disk and the paths", 2
     except (click.Abort, KeyboardInterrupt):
-        return 130
-    print(f"Error: {printable(message)}", file=sys.stderr)
+        return process.INTERRUPTED
+    except Exception:
+        if process.interruption.is_set():
+            return process.INTERRUPTED
+        raise
+    if process.interruption.is_set():
+        return process.INTERRUPTED
+    say(f"Error: {message}")
     return status
 
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads only slow them down
     gc.set_threshold(200_000)  # at the default, collecting takes a fifth of the time that imports do
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding=sys.stdout.encoding if sys.stdout.isatty() else "utf-8", errors="replace")
+    process.prepare_streams()
     warnings.formatwarning = lambda message, *_, **__: f"note: {printable(str(message))}\n"
-    status = run(sys.argv[1:])
+    status = process.INTERRUPTED
+    with process.catching_interrupts():
+        status = run(sys.argv[1:])
+    process.flush_streams()
+    if process.interruption.is_set():
+        process.exit_interrupted()
     gc.freeze()  # and there is no need to collect on the way out
     sys.exit(status)

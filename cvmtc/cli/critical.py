@@ -47,7 +47,16 @@ _DETAILS = ("reference_uncertainty", "reference_source", "supercells")
 def critical(**given: Any) -> Report:
     """Find the critical point of a lattice or a sample."""
     on_lattice = ("dim", "lattice", "settings", "coupling", "fields", "supercell", "digits", "plot")
-    on_sample = ("mode", "ignore_fields", "regions", "input_format", "energy_sign", "duplicates", "evidence")
+    on_sample: tuple[str, ...] = (
+        "mode",
+        "ignore_fields",
+        "regions",
+        "input_format",
+        "energy_sign",
+        "duplicates",
+        "evidence",
+    )
+    on_sample += ("vartype", "columns")
     if given["model"] is not None:
         options.refuse(on_lattice, "is for lattices, not for --model")
         return _of_sample(given)

@@ -55,7 +55,8 @@ def solve(
 ) -> Report:
     """Solve a finite model: ln Z and marginals.
 
-    FILE is an edge list (`i j J` a line, `i i h` for a field), a UAI file or a libDAI .fg file; - is standard input.
+    FILE is an edge list (`i j J` a line, `i i h` for a field), a matrix (text, .mtx, .npy, .npz), a graph (networkx's
+    edge list, GraphML), dimod's COO or JSON, or a UAI, .LG or libDAI .fg file; - is standard input.
     """
     if beta and temperatures:
         raise InputError("give either --beta or --temperatures, not both")

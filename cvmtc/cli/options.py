@@ -16,7 +16,7 @@ from cvmtc.errors import InputError
 from cvmtc.files import check_writable
 from cvmtc.output.progress_bar import progress_bar
 from cvmtc.output.report import Report
-from cvmtc.output.writer import FORMATS, Destination, write, write_notes
+from cvmtc.output.writer import FORMATS, Destination, say, write, write_notes
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -52,7 +52,9 @@ supercell = click.option("--supercell", metavar="CELL", help="Also search this p
 output = click.option("-o", "--output", metavar="FILE", help="Write to this file instead of standard output.")
 model_file = together(
     click.option("--regions", metavar="FILE", help="The basic clusters: the sites of one on each line."),
-    click.option("--input-format", type=one_of("edges", "uai", "fg"), help="By default, the contents decide."),
+    click.option("--input-format", metavar="FORMAT", help="edges, matrix, uai and others; else the contents decide."),
+    click.option("--columns", metavar="I,J,VALUE", help="Of the sites and the coupling: names, or counted from 1."),
+    click.option("--vartype", type=one_of("spin", "binary"), help="As dimod's header: the energy is plus the sum."),
     click.option("--energy-sign", type=one_of("minus", "plus"), help="plus: the file's energy is plus the sum."),
     click.option("--duplicates", type=one_of("sum", "same"), help="For a bond listed twice: add up, or count once."),
     click.option("--evidence", metavar="FILE|none", help="UAI evidence; by default FILE.evid, if it is there."),
@@ -62,7 +64,7 @@ model_file = together(
 def model_reader_options(options: dict[str, Any]) -> dict[str, Any]:
     """Take the arguments of `read_model` out of a command's options."""
     evidence = options.pop("evidence")
-    reader = {name: options.pop(name) for name in ("input_format", "energy_sign", "duplicates")}
+    reader = {name: options.pop(name) for name in ("input_format", "energy_sign", "duplicates", "vartype", "columns")}
     return reader | {"evidence": {None: True, "none": False}.get(evidence, evidence)}
 
 
@@ -117,7 +119,7 @@ def reporting(command: Callable[..., Report]) -> Command:
         write(report, to)
         suffix = Path(to.path or "").suffix.lower()[1:]
         if suffix in ("csv", "json") and not (options["format"] or options["csv"]):
-            click.echo(f"note: the file holds a table for people; add --format {suffix} for {suffix.upper()}", err=True)
+            say(f"note: the file holds a table for people; add --format {suffix} for {suffix.upper()}")
         return 3 if write_notes(report) else 0
 
     return run

@@ -13,6 +13,7 @@ from cvmtc.cli.critical import LOCALISED_FOOTNOTE, STYLES
 from cvmtc.cli.lists import DISORDERS, REAL, REALS, SIZE
 from cvmtc.cli.parameters import Scan, Setting
 from cvmtc.files import is_stream
+from cvmtc.output.progress_bar import progress_bar
 from cvmtc.output.report import Report, rows_of
 from cvmtc.output.writer import write_text
 
@@ -39,15 +40,18 @@ _recipe = options.together(
 def generate(lattice: str | None, settings: list[Setting], output: str | None, is_open: bool, **given: Any) -> None:
     """Write a random sample of a lattice as an edge list."""
     options.check_files({"output": output, "lattice": lattice})
-    model = cvmtc.generate(Scan(lattice, settings).single("generate"), periodic=not is_open, **given)
+    with progress_bar():
+        model = cvmtc.generate(Scan(lattice, settings).single("generate"), periodic=not is_open, **given)
 
-    from cvmtc.models.edge_list import format_edge_list
+        from cvmtc.readers.edge_list import format_edge_list
 
-    comment = (
-        f"{model.name} {'x'.join(map(str, given['size']))}, {'open' if is_open else 'periodic'}, {given['couplings']}, "
-        f"seed {given['seed']}. Lines are i j J or i i h, for H = -sum J s s - sum h s"
-    )
-    write_text(format_edge_list(model, comment), None if output == "-" else output)
+        size, boundary = "x".join(map(str, given["size"])), "open" if is_open else "periodic"
+        comment = (
+            f"{model.name} {size}, {boundary}, {given['couplings']}, seed {given['seed']}. "
+            "Lines are i j J or i i h, for H = -sum J s s - sum h s"
+        )
+        text = format_edge_list(model, comment)
+    write_text(text, None if output == "-" else output)
 
 
 @click.command(

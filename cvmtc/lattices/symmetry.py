@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import permutations, product
@@ -101,7 +102,8 @@ def _geometric_operations(lattice: Net) -> list[tuple[Array, Array]]:
     padded = np.diag(np.linalg.norm(vectors) * np.array([1, 1.37, 1.83]))  # unequal, so as to add no rotation
     padded[:dim, :dim] = vectors
     positions = np.pad(np.array(lattice.sites), ((0, 0), (0, 3 - dim)))
-    with warnings.catch_warnings():
+    found = None  # spglib 2 returns that when it fails, and 3 raises
+    with warnings.catch_warnings(), suppress(getattr(spglib, "SpglibError", RuntimeError)):
         warnings.simplefilter("ignore", DeprecationWarning)
         found = spglib.get_symmetry((padded, positions, [1] * len(positions)), symprec=3 * TOLERANCE)
     if found is None:

@@ -2,23 +2,39 @@
 
 from __future__ import annotations
 
+import pickle
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """numba's own stops the program if the disk is full, or if an entry was cut short."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            return super().load_overload(*arguments)
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(*arguments)
+
+
 def kernel(function: F, **options: bool) -> F:
     """Compiled, free of the interpreter's lock, and cached on disk wherever there is a writable folder."""
-    try:
-        return cast(F, numba.njit(function, cache=True, nogil=True, error_model="numpy", **options))
-    except RuntimeError:
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy", **options))
+    compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
+    with suppress(RuntimeError, OSError):  # there is no such folder
+        compiled._cache = _ForgivingCache(function)
+    return cast(F, compiled)
 
 
 def recursive_kernel(function: F) -> F:

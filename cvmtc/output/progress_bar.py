@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import sys
-import time
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from cvmtc import progress
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _DELAY = 0.7
+_MANY = 2_000_000
+"""A count this large is one of bytes, which mean nothing to the reader."""
 
 
 def _new_bar() -> Progress:
@@ -28,25 +30,35 @@ def _new_bar() -> Progress:
         bars.TimeElapsedColumn(),
     )
     bar = bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    bar.add_task("", total=None, count="")
+    bar.add_task("working", total=None, count="")
     return bar
 
 
 @contextmanager
 def progress_bar() -> Iterator[None]:
-    due = time.monotonic() + _DELAY
-    bar: Progress | None = None
-    counted: tuple[int, int | None] = (0, None)
+    """A timer starts it, so it shows even while the work reports nothing."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.progress import TaskID
+
+    bar, finished = _new_bar(), threading.Event()
 
     def listen(activity: str, done: int, total: int | None) -> None:
-        nonlocal bar, counted
-        counted = (done, total) if total else counted
-        if bar is None and (time.monotonic() > due or activity == "samples"):
-            bar = stack.enter_context(_new_bar())
-        if bar is not None:
-            count = f"{counted[0]}/{counted[1]}" if counted[1] else ""
-            bar.update(bar.task_ids[0], description=activity, completed=counted[0], total=counted[1], count=count)
+        bar.update(TaskID(0), description=activity)
+        if total:
+            bar.update(TaskID(0), completed=done, total=total, count=f"{done}/{total}" if total < _MANY else "")
 
-    with ExitStack() as stack:
-        stack.callback(progress.listener.reset, progress.listener.set(listen if sys.stderr.isatty() else None))
+    def show() -> None:
+        if not finished.wait(_DELAY):
+            with bar:
+                finished.wait()
+
+    token = progress.listener.set(listen)
+    (timer := threading.Thread(target=show, daemon=True)).start()
+    try:
         yield
+    finally:
+        progress.listener.reset(token)
+        finished.set()
+        timer.join()

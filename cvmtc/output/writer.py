@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import shutil
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 
 from cvmtc.errors import FAILURES
-from cvmtc.files import write_atomically
+from cvmtc.files import unwritable, write_atomically
 from cvmtc.output import formats
 from cvmtc.output.report import Report, Row, printable
 
@@ -53,6 +54,14 @@ def write_text(text: str, path: str | None) -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise SystemExit(141) from None  # the status of a tool that SIGPIPE ends
+    except OSError as error:
+        raise unwritable("standard output", error) from None
+
+
+def say(message: str) -> None:
+    """On standard error. If that is full or gone there is no one to tell, and the exit status must do."""
+    with suppress(OSError):
+        print(printable(message), file=sys.stderr)
 
 
 def write_notes(report: Report) -> bool:
@@ -64,9 +73,9 @@ def write_notes(report: Report) -> bool:
             rows_with.setdefault((kind, row["note"]), []).append(row)
     notes = [f"{kind}: {_which(report, rows)}{note}" for (kind, note), rows in rows_with.items()]
     for note in notes[:_MAX_NOTES]:
-        print(printable(note), file=sys.stderr)
+        say(note)
     if len(notes) > _MAX_NOTES:
-        print(f"note: {len(notes) - _MAX_NOTES} more are in the note column of --csv", file=sys.stderr)
+        say(f"note: {len(notes) - _MAX_NOTES} more are in the note column of --csv")
     return any(row.get("status") in FAILURES or row.get("failed") for row in report.rows)
 
 

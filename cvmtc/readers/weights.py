@@ -1,36 +1,45 @@
-"""Tables of weights over binary variables: the UAI format with its evidence, and libDAI's `.fg`.
+"""What the UAI and libDAI formats share: tables of weights over variables, and evidence.
 
 State 0 is spin -1 and state 1 is spin +1. The weights hold beta already, so it defaults to 1.
 """
 
 from __future__ import annotations
 
-import io
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 
 from cvmtc.arrays import Array, bits, walsh
 from cvmtc.errors import InputError, shorten
+from cvmtc.files import display_name, read_text
 from cvmtc.models.model import MAX_SPINS, Model, merge_terms
-from cvmtc.models.rows import to_float
+from cvmtc.readers.cells import lines, to_float
+from cvmtc.readers.source import Source, naming
 
 MAX_SCOPE = 10
 
 
-class _Tokens:
+def _word_lines(text: str) -> Iterator[tuple[int, list[str]]]:
+    """Without comments, which follow a # or are lines that start with the word c."""
+    for number, line in lines(text):
+        if (words := line.partition("#")[0].split()) and words[0] not in ("c", "C"):
+            yield number, words
+
+
+class Tokens:
     def __init__(self, text: str) -> None:
         self.line = 1
         self._words = self._split(text)
 
     def _split(self, text: str) -> Iterator[str]:
-        for self.line, line in enumerate(io.StringIO(text), 1):
-            yield from line.partition("#")[0].split()
+        for self.line, words in _word_lines(text):
+            yield from words
 
     def error(self, message: str) -> InputError:
         return InputError(f"line {self.line}: {message}")
@@ -46,16 +55,20 @@ class _Tokens:
             raise self.error(f"{what} must be a whole number from {low} to {high}, not {shorten(word)}")
         return int(word)
 
-    def weight(self) -> float:
+    def log_weight(self, is_logarithm: bool = False) -> float:
         word = self.word("a weight")
         value = math.nan if "," in word else to_float(word)
-        if not 0 <= value < math.inf:
-            raise self.error(f"a weight must be a finite number, not negative, such as 0.5; found {shorten(word)}")
-        return value
+        if is_logarithm and (math.isfinite(value) or word.lower() == "-inf"):
+            return value if math.isfinite(value) else -math.inf
+        if is_logarithm or not 0 <= value < math.inf:
+            advice = "; for logarithms of weights, give --input-format lg" * (value < 0)
+            raise self.error(f"a weight must be a finite number, not negative; found {shorten(word)}{advice}")
+        return math.log(value) if value else -math.inf
 
-    def binary(self, variable: int) -> None:
-        if (states := self.integer(f"the number of states of variable {variable}", 1, 10**9)) != 2:
+    def states(self, variable: int) -> int:
+        if (states := self.integer(f"the number of states of variable {variable}", 1, 10**9)) > 2:
             raise self.error(f"variable {variable} is non-binary: it has {states} states. Only two are supported")
+        return states
 
     def scope(self, factor: int, variables: int) -> list[int]:
         size = self.integer(f"the number of variables of factor {factor}", 0, MAX_SCOPE)
@@ -70,53 +83,35 @@ class _Tokens:
 
 
 @dataclass(frozen=True)
-class _Factor:
+class Factor:
     scope: list[int]
-    weights: Array
-    """One axis for each variable of the scope."""
+    logs: Array
+    """Of the weights, with one axis for each variable of the scope."""
     line: int
 
 
-def parse_uai(text: str, evidence: dict[int, int]) -> Model:
-    tokens = _Tokens(text)
-    if tokens.word("MARKOV").upper() not in ("MARKOV", "BAYES"):
-        raise tokens.error("a UAI file starts with MARKOV or BAYES")
-    count = tokens.integer("the number of variables", 1, MAX_SPINS)
-    for variable in range(count):
-        tokens.binary(variable)
-    scopes = [tokens.scope(factor, count) for factor in range(tokens.integer("the number of factors", 0, 10**9))]
-    factors = []
-    for index, scope in enumerate(scopes):
-        size = tokens.integer(f"the size of the table of factor {index}", 1 << len(scope), 1 << len(scope))
-        line = tokens.line
-        factors.append(_Factor(scope, np.reshape([tokens.weight() for _ in range(size)], (2,) * len(scope)), line))
-    tokens.end()
-    return _model(range(count), factors, evidence)
+def read_evidence(source: Source) -> tuple[dict[int, int], str]:
+    """The state of each observed variable, and the file that says so."""
+    path = source.options.evidence
+    if path is True:
+        beside = [Path(f"{source.plain_path}{suffix}") for suffix in (".evid", ".EVID")]
+        path = next((found for found in beside if found.is_file()), False)
+    if isinstance(path, bool):
+        return {}, ""
+    with naming(path):
+        return _parse_evidence(read_text(path)), display_name(path)
 
 
-def parse_fg(text: str, evidence: dict[int, int]) -> Model:
-    tokens = _Tokens(text)
-    factors = []
-    for index in range(tokens.integer("the number of factors", 1, 10**9)):
-        scope = tokens.scope(index, 10**18)
-        for variable in scope:
-            tokens.binary(variable)
-        weights = np.full(1 << len(scope), np.nan)
-        entries, line = tokens.integer(f"the number of entries of factor {index}", 0, len(weights)), tokens.line
-        for _ in range(entries):
-            place = tokens.integer(f"an index in factor {index}", 0, len(weights) - 1)
-            if not np.isnan(weights[place]):
-                raise tokens.error(f"factor {index} gives entry {place} twice; keep one")
-            weights[place] = tokens.weight()
-        factors.append(_Factor(scope, np.nan_to_num(weights).reshape((2,) * len(scope)).T, line))
-    tokens.end()
-    return _model(sorted({variable for factor in factors for variable in factor.scope}), factors, evidence)
-
-
-def parse_evidence(text: str) -> dict[int, int]:
-    """A count and that many pairs (variable, state); in the older form, a 1 for the number of samples comes first."""
-    words = sum(len(line.partition("#")[0].split()) for line in text.split("\n"))
-    tokens = _Tokens(text)
+def _parse_evidence(text: str) -> dict[int, int]:
+    """A count and that many pairs (variable, state). The layout of 2010 has a count of samples, and a line for each."""
+    first, *rest = [words for _, words in _word_lines(text)] or [[]]
+    is_by_sample = first == [str(len(rest))] and all(
+        words[0] == str(len(words) // 2) and len(words) % 2 for words in rest
+    )
+    if is_by_sample and len(rest) > 1:
+        raise InputError(f"it holds {len(rest)} samples of evidence. Put one in a file, and give that with --evidence")
+    words = len(first) + sum(map(len, rest))
+    tokens = Tokens(text)
     evidence: dict[int, int] = {}
     if words and words % 2 == 0:
         tokens.integer("the number of samples (or else a value is missing)", 1, 1)
@@ -129,21 +124,29 @@ def parse_evidence(text: str) -> dict[int, int]:
     return evidence
 
 
-def _model(labels: Sequence[int], factors: list[_Factor], evidence: dict[int, int]) -> Model:
-    """Expand the logarithm of each table in products of spins."""
+def weights_model(source: Source, labels: Sequence[int], factors: list[Factor], constants: Collection[int]) -> Model:
+    """Expand the logarithm of each table in products of spins. The `constants` have one state, and are fixed in it."""
+    options = source.options
+    if options.energy_sign == "plus" or options.duplicates or options.vartype:
+        raise InputError("it holds weights; --energy-sign, --duplicates and --vartype are for couplings")
+    evidence, origin = read_evidence(source)
+    notes = (f"{len(evidence)} spins are fixed by the evidence in {origin}",) * bool(evidence)
+    if impossible := [variable for variable in constants if evidence.get(variable)]:
+        raise InputError(f"the evidence gives state 1 to variable {impossible[0]}, which has only state 0")
+    evidence |= dict.fromkeys(constants, 0)
     site = {label: i for i, label in enumerate(labels)}
     if unknown := evidence.keys() - site.keys():
         raise InputError(f"the evidence names variable {min(unknown)}, which the model lacks. Do the files match?")
     terms: defaultdict[int, list[tuple[list[int], float]]] = defaultdict(list)
     for index, factor in enumerate(factors):
-        weights = factor.weights[tuple(evidence.get(variable, slice(None)) for variable in factor.scope)]
-        if not weights.all():
+        table = factor.logs[tuple(evidence.get(variable, slice(None)) for variable in factor.scope)]
+        if np.isinf(table).any():
             raise InputError(
                 f"line {factor.line}: the table of factor {index} (variables {factor.scope}) has a zero entry. Hard "
                 "constraints are not supported; use a small weight such as 1e-30"
             )
         free = [site[variable] for variable in factor.scope if variable not in evidence]
-        logs = np.log(np.transpose(weights).ravel()[::-1])
+        logs = np.transpose(table).ravel()[::-1]
         coefficients = walsh(logs) / len(logs)
         coefficients[abs(coefficients) < 2e-15 * abs(logs).max()] = 0  # so that a symmetric table has no field
         terms[2] += [([site[a], site[b]], 0.0) for a, b in combinations(factor.scope, 2)]
@@ -163,4 +166,5 @@ def _model(labels: Sequence[int], factors: list[_Factor], evidence: dict[int, in
         math.fsum(value for _, value in terms[0]),
         {site[variable]: 2 * state - 1 for variable, state in evidence.items()},
         default_beta=1.0,
+        notes=notes,
     )

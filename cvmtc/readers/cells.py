@@ -1,0 +1,105 @@
+"""Splitting lines into cells, whichever separator a person or a spreadsheet used."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable, Iterator
+
+from cvmtc import progress
+from cvmtc.errors import InputError
+
+INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
+NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][+-]?[0-9]+)?")
+_TUPLE_OR_WORD = re.compile(r"\((?:[^()]|\([^()]*\))*\)|[^\s,;]+")
+_LINES_PER_REPORT = 20_000
+
+Row = tuple[int, list[str]]
+"""A line's number and its cells."""
+
+
+def to_float(text: str) -> float:
+    """The value of a `NUMBER`, which may have a decimal comma or Fortran's exponent; NaN for any other text."""
+    return float(text.lower().replace(",", ".").replace("d", "e")) if NUMBER.fullmatch(text) else math.nan
+
+
+def numbers(texts: list[str], line_of: Callable[[int], int]) -> list[float]:
+    """The values of one file's cells, which must mark their decimals in one clear way."""
+    values, commas, has_points = [], [], False
+    for place, text in enumerate(texts):
+        try:
+            value = float(text)
+            has_points = has_points or "." in text
+        except ValueError:
+            value = to_float(text)
+            commas += [place] * ("," in text)
+        if not abs(value) <= 1e30 or "_" in text:
+            shown = text if len(text) < 60 else text[:57] + "..."
+            raise InputError(f"line {line_of(place)}: {shown!r} is not a finite number up to 1e30; give the coupling")
+        values.append(value)
+    if commas and (has_points or all(re.fullmatch(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}", texts[at]) for at in commas)):
+        raise InputError(
+            f"line {line_of(commas[0])}: the comma in {texts[commas[0]]!r} could mark decimals or thousands; use points"
+        )
+    return values
+
+
+def lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that hold something, with their numbers. Excel's first line `sep=;` holds nothing."""
+    for number, line in enumerate(io.StringIO(text), 1):
+        if not number % _LINES_PER_REPORT:
+            progress.report(f"reading line {number:,}")
+        if line.strip(" \t\n,;") and not (number == 1 and re.fullmatch(r"sep=.\s*", line, re.IGNORECASE)):
+            yield number, line
+
+
+def is_comment(line: str) -> bool:
+    """Whether it starts as one does. A spreadsheet quotes a comment that has a comma in it."""
+    return line.lstrip().startswith(("#", '"#'))
+
+
+def hashes(line: str) -> list[int]:
+    """The places of each # outside quotes."""
+    return [match.start() for match in re.finditer(r'"[^"]*"|#', line) if match[0] == "#"]
+
+
+def rows(text: str) -> Iterator[Row]:
+    """For files in which no cell starts with #: there it starts a comment, unless it is inside a word."""
+    for number, line in lines(text):
+        if not is_comment(line):
+            end = next((at for at in hashes(line) if line[at - 1] in " \t,;"), None) if "#" in line else None
+            if cells := split(number, line[:end]):
+                yield number, cells
+
+
+def split(number: int, line: str) -> list[str]:
+    """The cells of a line, without the empty ones at its end."""
+    cells = line.split()
+    if cells and cells[0].startswith("("):  # networkx names the sites of a grid (0, 1)
+        return _TUPLE_OR_WORD.findall(line)
+    if not ("," in line or ";" in line or '"' in line or (len(cells) > 3 and "\t" in line)):
+        return cells
+    line = line.strip(" \n")
+    separator = _separator(re.sub(r'"[^"]*"', "x", line))
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error as error:
+        raise InputError(f"line {number}: {error}") from None
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _separator(bare: str) -> str:
+    """Of a line without its quoted parts."""
+    words = bare.split()
+    if ";" in bare:
+        return ";"
+    decimal_commas = len(words) >= 3 and all(re.fullmatch(r"[+-]?[0-9]+,[0-9][^,]*", w) for w in words if "," in w)
+    if "," in bare and not decimal_commas:
+        return ","
+    return "\t" if bare.strip().count("\t") >= 2 else " "

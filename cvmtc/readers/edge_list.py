@@ -1,0 +1,176 @@
+"""Edge lists: `i j J` for a bond and `i i h` for a field. Also dimod's COO and the Gset files."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from cvmtc import progress
+from cvmtc.arrays import Array
+from cvmtc.errors import InputError, shorten
+from cvmtc.models.model import MAX_SPINS, Model
+from cvmtc.readers.cells import INTEGER, NUMBER, Row, numbers, to_float
+from cvmtc.readers.listing import Listing, build, site_name
+from cvmtc.readers.source import Source
+from cvmtc.readers.table import SPREADSHEET_ERROR, read_table
+
+_MISSING = ("nan", "NaN", "<NA>", "N/A", "n/a")
+_PERHAPS_MISSING = ("NA", "None", "null", "NULL")
+_PLAIN_FROM, _CHUNK = 1 << 16, 1 << 22
+"""From this many characters, a list of bare numbers goes through numpy, in pieces of about so many."""
+_MAX_CUT_FILE = re.compile(r".*\.(gset|mc|maxcut|rud|rudy)|g[0-9]{1,2}(\.txt)?|.*max.?cut.*")
+
+
+def read_edge_list(source: Source) -> Model:
+    listing, count = _read_plain(source) or _read_any(source)
+    if count and len(count[1]) == 2:
+        entries, bonds = len(listing.ends), np.count_nonzero(listing.ends[:, 0] != listing.ends[:, 1])
+        if int(count[1][1]) not in (entries, bonds):
+            raise InputError(
+                f"line {count[0]}: read as the counts of sites and bonds, it promises {count[1][1]} bonds, but there "
+                f"are {entries}. Is the file cut short, or does this line lack its coupling?"
+            )
+    vartype = _vartype(source.text)
+    is_settled = vartype or source.options.vartype or source.options.energy_sign
+    notes = (*listing.notes, *([] if is_settled else _sign_notes(source, count)))
+    return build(replace(listing, vartype=vartype, notes=notes), source.options)
+
+
+def format_edge_list(model: Model, comment: str) -> str:
+    """The model as an edge list that reads back exactly. A site with no bond gets a line for its field, even of 0."""
+    listed = (model.fields != 0) | (np.bincount(model.bonds.ravel(), minlength=model.spins) == 0)
+    sites = np.flatnonzero(listed)
+    ends = np.concatenate([model.bonds, np.column_stack([sites, sites])])
+    values, step = np.concatenate([model.couplings, model.fields[listed]]), 100_000
+
+    def piece(start: int) -> str:
+        rows = zip(*ends[start : start + step].T.tolist(), values[start : start + step].tolist(), strict=True)
+        return "".join(f"{i} {j} {value!r}\n" for i, j, value in rows)
+
+    pieces = map(piece, progress.track(range(0, len(ends), step), "writing the edge list"))
+    return "".join(chain([f"# {' '.join(comment.split())}\n"], pieces))
+
+
+def _vartype(text: str) -> str | None:
+    """From any comment, as in dimod."""
+    found: dict[str, int] = {}
+    for match in re.finditer(r"#[^\n]*?\bvartype[ \t]*[=:][ \t]*[\"']?(?:Vartype\.)?(\w*)", text, re.IGNORECASE):
+        line = text.count("\n", 0, match.start()) + 1
+        if match[1].lower() not in ("spin", "binary"):
+            raise InputError(f"line {line}: unknown vartype {shorten(match[1])}; use SPIN or BINARY")
+        found.setdefault(match[1].lower(), line)
+        if len(found) > 1:
+            raise InputError(f"line {line}: the vartype differs from that on line {min(found.values())}; keep one")
+    return next(iter(found), None)
+
+
+def _sign_notes(source: Source, count: Row | None) -> list[str]:
+    name, read_as = source.plain_path.name.lower(), "was read as H = -sum J s s"
+    if source.suffix == ".coo" or "qubo" in name:
+        return [f"the file has no vartype header and {read_as}; for one from dimod, give --vartype spin or binary"]
+    if _MAX_CUT_FILE.fullmatch(name) or (count and len(count[1]) == 2):
+        return [f"the file {read_as}; a max-cut file has the other sign, so give --energy-sign plus or minus"]
+    return []
+
+
+def _read_plain(source: Source) -> tuple[Listing, Row | None] | None:
+    """A long list of bare numbers, ten times faster. None if anything in it needs `_read_any`."""
+    text = source.text
+    start = re.match(r"(?:#[ \t][^\n]*\n)*+(?:([0-9]{1,18}(?: [0-9]{1,18})?) *\n)?", text)
+    assert start is not None
+    if len(text) < _PLAIN_FROM or source.options.columns:
+        return None
+    table = read_table(text[: text.find("\n", start.end() + 200) + 1], None) if text[start.end()].isdigit() else None
+    if table is None or table.header or table.notes:
+        return None
+    pieces, place = [], start.end()
+    while place < len(text):
+        progress.report("reading the model", place, len(text))
+        end = text.find("\n", place + _CHUNK) + 1 or len(text)
+        if (piece := _plain_rows(text[place:end])) is None:
+            return None
+        pieces.append(piece)
+        place = end
+    rows = np.concatenate(pieces)
+    sites, ends = np.unique(rows["ends"], return_inverse=True)
+    first_line = text.count("\n", 0, start.end()) + 1
+    if table.count and int(table.count[1][0]) != len(sites):
+        return None
+    is_range = sites[-1] - sites[0] == len(sites) - 1
+    labels = range(sites[0], sites[-1] + 1) if is_range else sites.tolist()
+    return Listing(labels, ends.reshape(-1, 2), rows["value"], first_line + np.arange(len(rows))), table.count
+
+
+def _plain_rows(text: str) -> Array | None:
+    """Each line must be two whole numbers, spelled without a sign or leading zeros, and a number."""
+    codes = np.frombuffer(b"\n" + text.encode() + b"\n", np.uint8)
+    starts = np.flatnonzero((codes[:-1] <= ord(" ")) & (codes[1:] > ord(" "))) + 1
+    if len(starts) != 3 * (text.count("\n") + (not text.endswith("\n"))):
+        return None
+    sites = starts.reshape(-1, 3)[:, :2]
+    if (codes[sites] < ord("0")).any() or ((codes[sites] == ord("0")) & (codes[sites + 1] > ord(" "))).any():
+        return None
+    try:
+        rows = np.loadtxt(io.StringIO(text), [("ends", np.int64, 2), ("value", float)], comments=None, ndmin=1)
+    except ValueError:
+        return None
+    return rows if (abs(rows["value"]) <= 1e30).all() else None
+
+
+def _read_any(source: Source) -> tuple[Listing, Row | None]:
+    table = read_table(source.text, source.options.columns)
+    lines = np.array([entry[0] for entry in table.entries], np.int64)
+    values = numbers([entry[3] for entry in table.entries], lines.item)
+    names: dict[str, int] = {}
+    ends = [names.setdefault(site_name(site), len(names)) for entry in table.entries for site in entry[1:3]]
+    if table.header and not names.keys().isdisjoint(name for name in table.header[1] if not name.isdecimal()):
+        raise InputError(f"line {table.header[0]}: {shorten(table.header[1][-1])} is not a number; give the coupling")
+
+    def line_of(name: str) -> int:
+        return int(lines[ends.index(names[name]) // 2])
+
+    for name in names:
+        if name in _MISSING or (name.startswith("#") and SPREADSHEET_ERROR.fullmatch(name)):
+            raise InputError(f"line {line_of(name)}: the site is missing: it reads {name!r}. Fill it in")
+    notes = [
+        f"{name!r} on line {line_of(name)} was read as a site's name" for name in _PERHAPS_MISSING if name in names
+    ]
+    labels, place = label_sites(list(names), line_of, table.count)
+    pairs = place[np.array(ends, np.int64).reshape(-1, 2)]
+    return Listing(labels, pairs, np.array(values), lines, notes=(*table.notes, *notes)), table.count
+
+
+def label_sites(
+    names: list[str], line_of: Callable[[str], int], count: Row | None = None
+) -> tuple[Sequence[Hashable], Array]:
+    """The labels as given, in numerical order if they are numbers, and the place of each name among them."""
+    spelling: dict[int, str] = {}
+    for name in names:
+        if not NUMBER.fullmatch(name) or not (INTEGER.fullmatch(name) or re.search("[.,]", name)):
+            continue
+        value = int(name) if INTEGER.fullmatch(name) else to_float(name)
+        if value % 1 != 0:
+            raise InputError(
+                f"line {line_of(name)}: the site {shorten(name)} is a fraction; the columns are `i j J`, unless "
+                "--columns says otherwise"
+            )
+        if (other := spelling.setdefault(int(value), name)) != name:
+            raise InputError(f"line {line_of(name)}: is {name!r} the site {other!r}? Spell each site one way")
+    is_numbered = len(spelling) == len(names)
+    if count and (total := int(count[1][0])) != len(names):
+        promise, base = f"line {count[0]}: read as the count of sites, it promises {total:,}", 0 if 0 in spelling else 1
+        if total > MAX_SPINS:
+            raise InputError(f"{promise}, which is past the limit of {MAX_SPINS:,} spins")
+        if not is_numbered or not all(base <= n < base + total for n in spelling):
+            raise InputError(f"{promise}, which does not fit the {len(names)} sites named below. Correct or remove it")
+        spelling = {n: str(n) for n in range(base, base + total)} | spelling
+    if not is_numbered:
+        return names, np.arange(len(names))
+    ordered = sorted(spelling)
+    place = {spelling[n]: i for i, n in enumerate(ordered)}
+    return [n if spelling[n] == str(n) else spelling[n] for n in ordered], np.array([place[n] for n in names], int)

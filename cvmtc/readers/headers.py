@@ -1,0 +1,102 @@
+"""Which columns of a table are the two sites and the coupling, by their names."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from itertools import combinations
+
+from cvmtc.errors import InputError, shorten
+
+Columns = tuple[int, ...]
+"""The places of the two sites and of the coupling."""
+
+_PAIRS = {
+    ("source", "target"), ("source", "destination"), ("src", "dst"), ("src", "dest"), ("src", "tgt"), ("from", "to"),
+    ("start", "end"), ("head", "tail"), ("row", "col"), ("row", "column"), ("first", "second"), ("u", "v"), ("a", "b"),
+}  # fmt: skip
+_SITE = r"(site|node|spin|atom|vertex|var|variable|qubit|index|id|end|[sinvq])"
+_ENDINGS = {("1", "2"), ("0", "1"), ("a", "b"), ("i", "j"), ("u", "v")}
+_COUPLING = re.compile(
+    r"(j|jij|w|weight|edgeweight|value|val|data|coupling|bias|quadratic|strength|exchange|interaction)s?"
+    r"(constant|strength|value|energy|j|ij)?(in)?(k|kelvin|mev|ev|mry|cm1)?"
+)
+_FIELD = re.compile(r"((local|external|magnetic)?fields?|h[ij12]?|linear|bias|offset)(k|mev|ev|mry)?")
+_REMARK = re.compile(
+    r"|(bond|edge|row|line)?(id|index|idx|no|nr|num|number|label|name|type)?|unnamed\d*|key|(remark|comment|note)s?"
+    r"|description|distance|dist|length|shell|colou?r"
+)
+
+
+def _plain(name: str) -> str:
+    """In lower case, without a unit in brackets or after a slash, and without punctuation."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\W_]", "", re.sub(r"\(.*?\)|\[.*?\]|/.*", "", name))
+
+
+def is_coupling(name: str) -> bool:
+    return bool(_COUPLING.fullmatch(_plain(name)))
+
+
+def is_field(name: str) -> bool:
+    return bool(_FIELD.fullmatch(_plain(name)))
+
+
+def is_remark(name: str) -> bool:
+    """Whether a column with this name cannot be part of the energy."""
+    return bool(_REMARK.fullmatch(_plain(name)))
+
+
+def _are_sites(first: str, second: str) -> bool:
+    a, b = sorted((_plain(first), _plain(second)))
+    if {(a, b), (b, a)} & _PAIRS or (a, b) == ("i", "j"):
+        return True
+    stems = (re.sub(rf"{_SITE}$|^{_SITE}", "", name) for name in (a, b))
+    if len(a) > 2 and len(b) > 2 and tuple(stems) in _PAIRS | {pair[::-1] for pair in _PAIRS}:
+        return True
+    return a[:-1] == b[:-1] and bool(re.fullmatch(_SITE, a[:-1])) and (a[-1], b[-1]) in _ENDINGS
+
+
+def site_columns(names: Sequence[str]) -> Columns | None:
+    """The one pair of columns whose names are those of two sites."""
+    pairs = [pair for pair in combinations(range(len(names)), 2) if _are_sites(*(names[place] for place in pair))]
+    if len(pairs) == 2 and {_plain(names[place]) for pair in pairs for place in pair} == {"i", "j"}:
+        # In `i, j, J` the site is the one in the letter case of i; in `I, J, J` it is the first.
+        pairs = [max(pairs, key=lambda pair: names[pair[0]].islower() == names[pair[1]].islower())]
+    return pairs[0] if len(pairs) == 1 else None
+
+
+def by_names(names: Sequence[str]) -> Columns | None:
+    """None if the names do not settle it."""
+    sites = site_columns(names) or ()
+    rest = [place for place, name in enumerate(names) if place not in sites and not is_remark(name)]
+    couplings = [place for place in rest if is_coupling(names[place])]
+    if sites and len(rest) == 1 and not is_field(names[rest[0]]):
+        couplings = rest
+    if len(couplings) != 1:
+        return None
+    others = [place for place in range(len(names)) if place != couplings[0]]
+    sites = sites or tuple(others if len(others) == 2 else [place for place in others if place in rest])
+    return (*sites, couplings[0]) if len(sites) == 2 else None
+
+
+def as_given(given: Sequence[str], names: Sequence[str]) -> Columns | None:
+    """The columns that `--columns` names; None if it gives their places instead."""
+    places = []
+    for wanted in given:
+        exact = [place for place, name in enumerate(names) if name == wanted]
+        loose = [place for place, name in enumerate(names) if _plain(name) == _plain(wanted)]
+        places += found if len(found := exact or loose) == 1 else []
+    if len(set(places)) == 3:
+        return tuple(places)
+    if all(wanted.isdecimal() for wanted in given):
+        return None
+    raise InputError(f"--columns must name three different columns of the header, {shorten(', '.join(names))}")
+
+
+def unsettled(line: int, names: Sequence[str]) -> InputError:
+    return InputError(
+        f"line {line}: the header {shorten(', '.join(names))} does not say which columns are the two sites and the "
+        "coupling. Name them, or count them from 1, with --columns SITE,SITE,COUPLING"
+    )

@@ -1,0 +1,33 @@
+"""libDAI's `.fg`. The first variable varies fastest, and an entry that is left out is zero."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cvmtc.models.model import Model
+from cvmtc.readers.source import Source
+from cvmtc.readers.weights import Factor, Tokens, weights_model
+
+
+def read_fg(source: Source) -> Model:
+    tokens = Tokens(source.text)
+    factors = []
+    states: dict[int, int] = {}
+    for index in range(tokens.integer("the number of factors", 1, 10**9)):
+        scope = tokens.scope(index, 10**18)
+        shape = [tokens.states(variable) for variable in scope]
+        for variable, count in zip(scope, shape, strict=True):
+            if states.setdefault(variable, count) != count:
+                raise tokens.error(f"variable {variable} has {count} states here, and {states[variable]} above")
+        logs = np.full(math.prod(shape), np.nan)
+        entries, line = tokens.integer(f"the number of entries of factor {index}", 0, len(logs)), tokens.line
+        for _ in range(entries):
+            place = tokens.integer(f"an index in factor {index}", 0, len(logs) - 1)
+            if not np.isnan(logs[place]):
+                raise tokens.error(f"factor {index} gives entry {place} twice; keep one")
+            logs[place] = tokens.log_weight()
+        factors.append(Factor(scope, np.where(np.isnan(logs), -np.inf, logs).reshape(shape, order="F"), line))
+    tokens.end()
+    return weights_model(source, sorted(states), factors, [variable for variable in states if states[variable] == 1])

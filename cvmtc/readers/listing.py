@@ -1,0 +1,97 @@
+"""Bonds and fields as a file lists them, and the conventions that turn them into a model."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvmtc.arrays import Array, row_keys
+from cvmtc.errors import InputError, shorten
+from cvmtc.models.model import Model, from_triples
+from cvmtc.readers.source import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    labels: Sequence[Hashable]
+    ends: Array
+    """(entries, 2), as places in `labels`. Equal ends make a field."""
+    values: Array
+    lines: Array | None = None
+    """The line of each entry, in a format that has lines."""
+    fields: Array | None = None
+    """One for each site, in a format that keeps them apart."""
+    vartype: str | None = None
+    """`spin` or `binary`, if the file declares one as dimod does. Its energy is then plus the sum."""
+    offset: float = 0.0
+    """The constant in that energy."""
+    notes: tuple[str, ...] = ()
+
+
+def site_name(text: str) -> str:
+    """An accent may be stored with its letter or after it; names are compared in the first form."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def site_label(text: str) -> Hashable:
+    """A number where the text is one, spelled plainly."""
+    return int(text) if re.fullmatch("0|-?[1-9][0-9]{0,17}", text) else site_name(text)
+
+
+def build(listing: Listing, options: Options) -> Model:
+    if listing.vartype and options.vartype not in (None, listing.vartype):
+        raise InputError(f"the file declares the vartype {listing.vartype}; drop --vartype {options.vartype}")
+    vartype = listing.vartype or options.vartype
+    if vartype and options.energy_sign == "minus":
+        raise InputError("with a vartype, as in dimod, the energy is plus the sum; drop --energy-sign minus")
+    ends, values = listing.ends, listing.values
+    if (options.duplicates or ("sum" if vartype else None)) != "sum":
+        ends, values = _without_repeats(listing, allow_equal=options.duplicates == "same")
+    sign = -1 if vartype or options.energy_sign == "plus" else 1
+    model = from_triples(listing.labels, ends, sign * values)
+    if listing.fields is not None:
+        model = replace(model, fields=model.fields + sign * listing.fields)
+    model = _from_binary(model) if vartype == "binary" else model
+    if not abs(listing.offset) <= 1e30:
+        raise InputError("the offset must be a finite number, at most 1e30 in size")
+    notes = (*listing.notes, *_case_notes(listing.labels))
+    return replace(model, constant=model.constant - listing.offset, notes=notes)
+
+
+def _without_repeats(listing: Listing, allow_equal: bool) -> tuple[Array, Array]:
+    ends, values, lines = listing.ends, listing.values, listing.lines
+    _, first, group = np.unique(row_keys(np.sort(ends, axis=1)), return_index=True, return_inverse=True)
+    repeated = first[group] != np.arange(len(ends))
+    wrong = repeated & (values != values[first[group]]) if allow_equal else repeated
+    if not wrong.any():
+        return ends[~repeated], values[~repeated]
+    row = int(wrong.argmax())
+    if lines is None:
+        pair = " and ".join(shorten(listing.labels[site]) for site in ends[row])
+        where = f"the entry of {pair} is listed twice"
+    else:
+        where = f"line {lines[row]}: this bond or field is already on line {lines[first[group[row]]]}"
+    if allow_equal:
+        raise InputError(f"{where} with another value. Pass --duplicates sum to add them up")
+    raise InputError(
+        f"{where}. Pass --duplicates sum to add them up, or --duplicates same if each is listed in both directions"
+    )
+
+
+def _from_binary(model: Model) -> Model:
+    """Substitute x = (1 + s) / 2."""
+    J, h = model.couplings / 4, model.fields / 2
+    fields = h + np.bincount(model.bonds.ravel(), np.repeat(J, 2), model.spins)
+    return replace(model, couplings=J, fields=fields, constant=float(J.sum() + h.sum()))
+
+
+def _case_notes(labels: Sequence[Hashable]) -> list[str]:
+    spellings: dict[str, str] = {}
+    for label in () if isinstance(labels, range) else labels:
+        if isinstance(label, str) and (other := spellings.setdefault(label.casefold(), label)) != label:
+            return [f"{shorten(other)} and {shorten(label)} differ only in letter case, and were read as two sites"]
+    return []

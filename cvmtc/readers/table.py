@@ -1,0 +1,245 @@
+"""The layout of an edge list: its count line, its header, its columns and its comments."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+from cvmtc.errors import InputError, shorten
+from cvmtc.readers import headers
+from cvmtc.readers.cells import INTEGER, NUMBER, Row, hashes, is_comment, lines, rows, split, to_float
+from cvmtc.readers.headers import Columns
+
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|DIV/0!|[A-Z]{3,6}[!?]|#+)")
+_IN_ORDER = (0, 1, 2)
+
+
+@dataclass
+class Table:
+    count: Row | None = None
+    """A first line `n` or `n m`."""
+    header: Row | None = None
+    entries: list[tuple[int, str, str, str]] = field(default_factory=list)
+    """The line, the two sites and the coupling."""
+    notes: list[str] = field(default_factory=list)
+
+
+def read_table(text: str, given: tuple[str, ...] | None) -> Table:
+    """`given` is the value of `--columns`."""
+    table, body = Table(), lines(text)
+    comment, first = _read_preamble(table, body, is_unweighted=_is_unweighted(text))
+    if first is None:
+        if not table.count:
+            raise InputError("there are no bonds or fields; write one `i j J` a line")
+        return table
+    cells = _first_cells(*first)
+    if not table.header and _is_column_numbers(cells):
+        if cells[0] == "" or (given and set(given) <= set(cells) and "0" in given):
+            table.header, first = (first[0], cells), None
+        elif not given:
+            table.notes.append(
+                f"line {first[0]} was read as a bond, but may be a header of column numbers; if it is, delete it"
+            )
+    body = chain([first] if first else [], body)
+    columns, width = _choose_columns(table, text, given, comment, len(cells))
+    _read_body(table, body, columns, width)
+    return table
+
+
+def _first_cells(number: int, line: str) -> list[str]:
+    """Before the columns are known, a # starts a comment where a whole row or a count precedes it."""
+    for at in hashes(line):
+        cells = split(number, line[:at])
+        is_apart = line[at - 1] in " \t" or bool(cells and NUMBER.fullmatch(cells[-1]))
+        if (
+            cells
+            and is_apart
+            and (len(cells) > 2 or (all(map(INTEGER.fullmatch, cells)) and len(split(number, line)) != 3))
+        ):
+            return cells
+    return split(number, line)
+
+
+def _looks_numeric(cell: str) -> bool:
+    return bool(re.match(r"[+-]?[.,]?[0-9][^a-zA-Z]*([eEdD][+-]?[0-9]+)?$|[+-]?(nan|inf)$", cell, re.IGNORECASE))
+
+
+def _is_column_numbers(cells: list[str]) -> bool:
+    """pandas numbers columns that have no names, and leaves the index without one."""
+    named = cells[1:] if cells[:1] == [""] else cells
+    return named in (["0", "1", "2"], ["1", "2", "3"])
+
+
+def _is_unweighted(text: str) -> bool:
+    """Whether there are several rows, each of two cells."""
+    widths = (len(cells) for _, cells in rows(text))
+    return next(widths, 0) == next(widths, 0) == 2 and all(width == 2 for width in widths)
+
+
+def _read_preamble(
+    table: Table, body: Iterator[tuple[int, str]], is_unweighted: bool
+) -> tuple[Row | None, tuple[int, str] | None]:
+    """Take off a count line and a header. Returns the last comment before the data, and the first line of that."""
+    comment = None
+    for number, line in body:
+        if is_comment(line) and not _may_be_data(number, line):
+            comment = number, _with_units(split(number, line.strip().removeprefix("#")))
+            continue
+        cells = _first_cells(number, line)
+        is_count = len(cells) <= 2 and all(re.fullmatch("[0-9]{1,18}", cell) for cell in cells)
+        if is_unweighted:
+            is_header = headers.site_columns(cells) is not None and len(cells[0]) > 1
+        else:
+            is_header = sum(map(bool, cells)) >= 3 and not any(map(_looks_numeric, cells))
+        if is_count and not (table.count or table.header or is_unweighted):
+            table.count = number, cells
+        elif is_header and not table.header:
+            table.header = number, _with_units(cells)
+        else:
+            return comment, (number, line)
+    return comment, None
+
+
+def _may_be_data(number: int, line: str) -> bool:
+    """Whether a line that starts with # could be a row whose first cell does."""
+    if not re.match(r'\s*"?#[^\s,;]', line):
+        return False
+    cells = split(number, line)
+    return len(cells) >= 3 and any(map(NUMBER.fullmatch, cells[2:])) and _is_marked(cells)
+
+
+def _is_marked(cells: list[str]) -> bool:
+    """A spreadsheet's error is a missing site, and a second name with # shows that names have one."""
+    is_error = SPREADSHEET_ERROR.fullmatch(cells[0]) and (cells[0].strip("#") or len(cells) == 3)
+    return bool(is_error or re.fullmatch(r"#\w+", cells[1]))
+
+
+def _with_units(names: list[str]) -> list[str]:
+    """Where spaces separate the names, a unit in brackets belongs to the name before it."""
+    joined: list[str] = []
+    for name in names:
+        if joined and re.fullmatch(r"\(.*\)|\[.*\]", name):
+            joined[-1] += f" {name}"
+        else:
+            joined.append(name)
+    return joined
+
+
+def _choose_columns(
+    table: Table, text: str, given: tuple[str, ...] | None, comment: Row | None, width: int
+) -> tuple[Columns, int]:
+    """The columns to read, and how many cells a row may have."""
+    if table.header and len(table.header[1]) == width - 1 and _has_row_numbers(text, table.header[0]):
+        table.header = table.header[0], ["", *table.header[1]]
+    if not table.header and comment and len(comment[1]) == width > 2:
+        settled = headers.site_columns(comment[1]) and headers.by_names(comment[1])
+        if settled and headers.is_coupling(comment[1][settled[2]]) and (width > 3 or settled[2] != 2):
+            table.header = comment
+            table.notes.append(f"the comment on line {comment[0]} was read as the header")
+    line, names = table.header or (0, [])
+    width = len(names) or width
+    if given:
+        columns = headers.as_given(given, names) if names or not "".join(given).isdecimal() else None
+        places = columns or tuple(int(place) - 1 for place in given)
+        if len(set(places)) < 3 or not 0 <= min(places) <= max(places) < width:
+            raise InputError(f"--columns must give three different columns, counted from 1 to {width}")
+        return places, width
+    if _is_unweighted(text):
+        table.notes.append("the rows have no coupling, so every J was taken as 1")
+        return (0, 1), 2
+    if not names:
+        return _IN_ORDER, 3
+    if columns := headers.by_names(names):
+        _check_others(table, text, columns)
+        return columns, width
+    return _by_contents(table, text, line, names), width
+
+
+def _rows_after(text: str, line: int) -> Iterator[Row]:
+    return (row for row in rows(text) if row[0] > line)
+
+
+def _has_row_numbers(text: str, header_line: int) -> bool:
+    """R, and pandas with tabs, write no name above the column of row numbers."""
+    firsts = [cells[0] for _, cells in _rows_after(text, header_line)]
+    return len(firsts) > 1 and any(firsts == [str(n) for n in range(start, start + len(firsts))] for start in (0, 1))
+
+
+def _check_others(table: Table, text: str, columns: Columns) -> None:
+    """A further column of numbers is noted; if it is named as a field, leaving it out would change the model."""
+    assert table.header is not None
+    line, names = table.header
+    others = [place for place, name in enumerate(names) if place not in columns and not headers.is_remark(name)]
+    numeric: dict[int, int] = {}
+    for number, cells in _rows_after(text, line) if others else ():
+        for place in others:
+            if place < len(cells) and NUMBER.fullmatch(cells[place]):
+                numeric.setdefault(place, number)
+    for place, number in numeric.items():
+        if headers.is_field(names[place]):
+            raise InputError(
+                f"line {number}: the column {shorten(names[place])} has numbers too. Give a field as a row `i i h`, "
+                "or leave the column out with --columns SITE,SITE,COUPLING"
+            )
+    if numeric:
+        table.notes.append(f"the numbers under {', '.join(shorten(names[place]) for place in numeric)} were not used")
+
+
+def _by_contents(table: Table, text: str, line: int, names: list[str]) -> Columns:
+    """Three columns with unknown names are `i j J` if they can be nothing else."""
+    named = [place for place, name in enumerate(names) if name]
+    if len(named) == 3 and not headers.site_columns(names):
+        body = [cells for _, cells in _rows_after(text, line) if len(cells) == len(names)]
+        first, second, third = ([to_float(cells[place]) for cells in body] for place in named)
+        have_names = all(any(value != value for value in column) for column in (first, second))
+        if have_names or any(value % 1 for value in third) or _is_column_numbers(names):
+            table.notes.append(f"the columns {shorten(', '.join(filter(None, names)))} were read as site, site, J")
+            return tuple(named)
+    raise headers.unsettled(line, names)
+
+
+def _read_body(table: Table, body: Iterator[tuple[int, str]], columns: Columns, width: int) -> None:
+    needed, doubtful = max(columns) + 1, []
+    for number, line in body:
+        cells = _cells(number, line, columns) if "#" in line else split(number, line)
+        is_whole = needed <= len(cells) <= width and all(cells[place] for place in columns)
+        if "#" in line and is_comment(line) and not _may_be_data(number, line):
+            if is_whole and len(columns) > 2 and NUMBER.fullmatch(cells[columns[2]]) and re.match(r"#\w", cells[0]):
+                doubtful.append(_entry(number, cells, columns))
+        elif is_whole:
+            table.entries.append(_entry(number, cells, columns))
+        elif cells:
+            raise InputError(
+                f"line {number}: expected two sites and a number, `i j J`, but found {shorten(' | '.join(cells))}. "
+                + ("Choose three columns with --columns" if len(cells) > 3 else "Start a comment with #")
+            )
+    if doubtful:
+        _settle(table, doubtful)
+
+
+def _entry(number: int, cells: list[str], columns: Columns) -> tuple[int, str, str, str]:
+    return number, cells[columns[0]], cells[columns[1]], cells[columns[2]] if len(columns) > 2 else "1"
+
+
+def _settle(table: Table, doubtful: list[tuple[int, str, str, str]]) -> None:
+    """A row that starts with # is data if other rows have such sites, and else a bond that was commented out."""
+    if any(site.startswith("#") for entry in table.entries for site in entry[1:3]):
+        table.entries = sorted(table.entries + doubtful)
+    else:
+        table.notes.append(f"line {doubtful[0][0]} looks like a bond, but starts with # and was read as a comment")
+
+
+def _cells(number: int, line: str, columns: Columns) -> list[str]:
+    """A # starts a comment only after a whole row, and not inside the name of its last site."""
+    last = max(columns)
+    for at in hashes(line):
+        cells = split(number, line[:at])
+        if len(cells) <= last:
+            continue
+        ends_in_number = columns[-1] == last and len(columns) > 2
+        is_apart = line[at - 1] in " \t" and (line[at + 1 : at + 2].isspace() or not re.search("[,;]", line[:at]))
+        if ends_in_number or is_apart or line[at - 1] in ",;":
+            return cells
+    return split(number, line)

@@ -1,0 +1,30 @@
+"""The UAI format, and toulbar2's `.LG`, which holds the logarithms of the weights. The last variable varies fastest."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cvmtc.models.model import MAX_SPINS, Model
+from cvmtc.readers.source import Source
+from cvmtc.readers.weights import Factor, Tokens, weights_model
+
+
+def read_uai(source: Source, are_logarithms: bool = False) -> Model:
+    tokens = Tokens(source.text)
+    if tokens.word("MARKOV").upper() not in ("MARKOV", "BAYES"):
+        raise tokens.error("a UAI file starts with MARKOV or BAYES")
+    count = tokens.integer("the number of variables", 1, MAX_SPINS)
+    states = [tokens.states(variable) for variable in range(count)]
+    scopes = [tokens.scope(factor, count) for factor in range(tokens.integer("the number of factors", 0, 10**9))]
+    factors = []
+    for index, scope in enumerate(scopes):
+        shape = [states[variable] for variable in scope]
+        size = tokens.integer(f"the size of the table of factor {index}", math.prod(shape), math.prod(shape))
+        line = tokens.line
+        factors.append(Factor(scope, np.reshape([tokens.log_weight(are_logarithms) for _ in range(size)], shape), line))
+    tokens.end()
+    return weights_model(
+        source, range(count), factors, [variable for variable in range(count) if states[variable] == 1]
+    )
