@@ -124,6 +124,7 @@ def workbook(file):
 MTX = "%%MatrixMarket matrix coordinate real symmetric\n"
 REFUSED = {
     "p,q,r\n1,2,3\n2,5,-1": "--columns",
+    "Coupling,Site 1\n1,10\n2,11": "does not name two sites",
     "i,j,J,weight\n1,2,3,4": "--columns",
     "i,j,distance\n1,2,2.5": "--columns",
     "1 2 3 4\n2 3 4 5": "--columns",

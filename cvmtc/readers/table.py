@@ -147,6 +147,7 @@ def _choose_columns(
             raise InputError(f"--columns must give three different columns, counted from 1 to {width}")
         return places, width
     if _is_unweighted(text):
+        _check_first_row(text, has_header=bool(names))
         table.notes.append("the rows have no coupling, so every J was taken as 1")
         return (0, 1), 2
     if not names:
@@ -155,6 +156,15 @@ def _choose_columns(
         _check_others(table, text, columns)
         return columns, width
     return _by_contents(table, text, line, names), width
+
+
+def _check_first_row(text: str, has_header: bool) -> None:
+    """Two names that occur nowhere else, above numbers or with a coupling's name, are a header that lacks a column."""
+    (line, first), *rest = rows(text)
+    others = {cell for _, cells in rest for cell in cells}
+    is_apart = others.isdisjoint(first) and not any(map(NUMBER.fullmatch, first))
+    if is_apart and not has_header and (all(map(NUMBER.fullmatch, others)) or any(map(headers.is_coupling, first))):
+        raise InputError(f"line {line}: the header {shorten(', '.join(first))} does not name two sites; write i, j")
 
 
 def _rows_after(text: str, line: int) -> Iterator[Row]:
