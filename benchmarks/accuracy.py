@@ -16,7 +16,7 @@ from pathlib import Path
 
 import cvmtc
 from cvmtc.files import write_atomically
-from cvmtc.lattices.catalog import BUILT_IN, load
+from cvmtc.readers.catalog import BUILT_IN, load
 
 BLOCKS = {"square": ("2x6", "3x3", "4x4", "2x8"), "cubic": ("2x2x3", "2x3x3")}
 INTRODUCTION = """# How accurate is it

@@ -1,6 +1,6 @@
 """Speed and memory, each beside a peer or a baseline. Prints the Markdown tables of the docs.
 
-    python benchmarks/run.py [paper clusters large solve accuracy samples extrapolation]
+    python benchmarks/run.py [paper clusters large solve accuracy samples extrapolation libraries]
 
 Commands are timed as whole processes, with a warm compile cache; the short ones take the best of several runs.
 """
@@ -20,6 +20,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 import exact
 import numpy as np
+from libraries import comparisons
 from monte_carlo import crossing
 
 import cvmtc
@@ -220,6 +221,12 @@ def extrapolation():
             row(name, known, f"declines: `{result.status}`", "")
 
 
+def libraries():
+    header("hand-written", "against", "our seconds", "its seconds")
+    for routine, library, ours, theirs in comparisons():
+        row(routine, library, f"{ours:.2g}", f"{theirs:.2g}")
+
+
 def samples():
     header("command", "seconds")
     for couplings in ("ferro", "diluted:0.8", "pm", "gaussian"):
@@ -233,7 +240,8 @@ def samples():
 
 if __name__ == "__main__":
     sections = {
-        section.__name__: section for section in (paper, clusters, large, solve, accuracy, samples, extrapolation)
+        section.__name__: section
+        for section in (paper, clusters, large, solve, accuracy, samples, extrapolation, libraries)
     }
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -10,23 +10,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cvmtc.analyses.critical import CriticalPoint, critical, critical_line
-    from cvmtc.analyses.derivation import DerivationStep, derive
-    from cvmtc.analyses.ensemble_store import SampleResult
-    from cvmtc.analyses.ensemble_summary import EnsembleSummary, summarize
-    from cvmtc.analyses.ensembles import ensemble
-    from cvmtc.analyses.extrapolation import Extrapolation, extrapolate
-    from cvmtc.analyses.instances import Solution, solve, solve_many
-    from cvmtc.analyses.lattice_tables import ladder_table, lattice_table
-    from cvmtc.analyses.listings import LatticeEntry, RegionKind, list_lattices, list_regions
-    from cvmtc.analyses.sample_critical import critical_sample
-    from cvmtc.analyses.series_terms import SeriesTerm, series
-    from cvmtc.analyses.sweeps import SweepPoint, sweep
-    from cvmtc.analyses.tables import TableRow, table
+    from cvmtc.analyses.critical_point import CriticalPoint
+    from cvmtc.analyses.ensemble.run import ensemble
+    from cvmtc.analyses.ensemble.store import SampleResult
+    from cvmtc.analyses.ensemble.summary import EnsembleSummary, summarize
+    from cvmtc.analyses.lattice.critical import critical, critical_line
+    from cvmtc.analyses.lattice.extrapolation import Extrapolation, extrapolate
+    from cvmtc.analyses.lattice.listings import LatticeEntry, RegionKind, list_lattices, list_regions
+    from cvmtc.analyses.lattice.sweeps import SweepPoint, sweep
+    from cvmtc.analyses.lattice.tables import ladder_table, lattice_table
+    from cvmtc.analyses.paper.derivation import DerivationStep, derive
+    from cvmtc.analyses.paper.series import SeriesTerm, series
+    from cvmtc.analyses.paper.table import TableRow, table
+    from cvmtc.analyses.sample.critical import critical_sample
+    from cvmtc.analyses.sample.generate import generate
+    from cvmtc.analyses.sample.solve import Solution, solve, solve_many
     from cvmtc.errors import InputError, NoAnswerError
-    from cvmtc.lattices.lattice import Lattice
     from cvmtc.models.model import Model
-    from cvmtc.models.samples import generate
+    from cvmtc.readers.lattice import Lattice
     from cvmtc.readers.models import read_model
 
 __version__ = "0.2.0"
@@ -39,25 +40,27 @@ __all__ = [
     "sweep", "table",
 ]  # fmt: skip
 
+# Importing these at once would add a second to `cvmtc --help` (benchmarks/run.py libraries).
 _HOMES = {
-    "analyses.critical": "CriticalPoint critical critical_line",
-    "analyses.derivation": "DerivationStep derive",
-    "analyses.ensemble_store": "SampleResult",
-    "analyses.ensemble_summary": "EnsembleSummary summarize",
-    "analyses.ensembles": "ensemble",
-    "analyses.extrapolation": "Extrapolation extrapolate",
-    "analyses.instances": "Solution solve solve_many",
-    "analyses.listings": "LatticeEntry RegionKind list_lattices list_regions",
-    "analyses.sample_critical": "critical_sample",
-    "analyses.series_terms": "SeriesTerm series",
-    "analyses.sweeps": "SweepPoint sweep",
-    "analyses.tables": "TableRow table",
-    "analyses.lattice_tables": "ladder_table lattice_table",
-    "lattices.lattice": "Lattice",
+    "analyses.critical_point": "CriticalPoint",
+    "analyses.ensemble.run": "ensemble",
+    "analyses.ensemble.store": "SampleResult",
+    "analyses.ensemble.summary": "EnsembleSummary summarize",
+    "analyses.lattice.critical": "critical critical_line",
+    "analyses.lattice.extrapolation": "Extrapolation extrapolate",
+    "analyses.lattice.listings": "LatticeEntry RegionKind list_lattices list_regions",
+    "analyses.lattice.sweeps": "SweepPoint sweep",
+    "analyses.lattice.tables": "ladder_table lattice_table",
+    "analyses.paper.derivation": "DerivationStep derive",
+    "analyses.paper.series": "SeriesTerm series",
+    "analyses.paper.table": "TableRow table",
+    "analyses.sample.critical": "critical_sample",
+    "analyses.sample.generate": "generate",
+    "analyses.sample.solve": "Solution solve solve_many",
     "errors": "InputError NoAnswerError",
     "models.model": "Model",
+    "readers.lattice": "Lattice",
     "readers.models": "read_model",
-    "models.samples": "generate",
 }
 
 if not TYPE_CHECKING:

@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+TINY = 1e-300
+"""Stands for zero under a logarithm or a fraction bar."""
 
 
 def bits(mask: int) -> list[int]:

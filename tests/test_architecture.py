@@ -8,6 +8,7 @@ LAYERS = [
     {"__main__", "cli"},
     {"output", "plots"},
     {"analyses"},
+    {"phases"},
     {"symbolic", "numeric"},
     {"regions"},
     {"readers"},
@@ -32,3 +33,17 @@ def test_the_public_api_is_importable_and_documented():
     manual = (ROOT / "docs" / "python.md").read_text()
     assert sorted(name for names in cvmtc._HOMES.values() for name in names.split()) == sorted(cvmtc.__all__)
     assert [name for name in cvmtc.__all__ if getattr(cvmtc, name).__name__ != name or f"`{name}" not in manual] == []
+
+
+def test_a_threshold_in_a_solver_has_a_name():
+    """No function of the solvers holds a bare number that is tiny or huge."""
+    bare = []
+    for path in (path for folder in ("numeric", "phases") for path in (ROOT / "cvmtc" / folder).rglob("*.py")):
+        functions = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.FunctionDef)]
+        numbers = [node for function in functions for node in ast.walk(function) if isinstance(node, ast.Constant)]
+        bare += [] if path.parent.name == "finite" else [
+            (path.name, n.lineno)
+            for n in numbers
+            if type(n.value) in (int, float) and n.value and not 0.1 <= n.value <= 100
+        ]
+    assert bare == []

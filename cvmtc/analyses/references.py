@@ -39,7 +39,7 @@ def reference(lattice: str, collection: str = "best") -> Reference | None:
 
 def true_value(problem: Problem) -> Reference | None:
     """The true beta_c in zero field: published for a built-in unfrustrated lattice, and exact for a planar one."""
-    if problem.is_built_in and (problem.source is None or unfrustrated_pattern(problem.net)):
+    if problem.is_built_in and (problem.is_by_dimension or unfrustrated_pattern(problem.net)):
         known, scale = reference(problem.name), abs(problem.coupling)
         return known and Reference(known.beta_c / scale, known.uncertainty / scale, known.source)
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import click
 
 import cvmtc
-from cvmtc.cli import options
+from cvmtc.cli import bundles, options
+from cvmtc.cli.bundles import LatticeChoice, Reading
 from cvmtc.cli.lists import REALS
-from cvmtc.cli.parameters import Scan, Setting
+from cvmtc.cli.parameters import Scan
 from cvmtc.errors import InputError
 from cvmtc.output.report import Report, rows_of
 from cvmtc.output.writer import Destination, write
@@ -34,7 +35,7 @@ _DETAILS = ("reference_uncertainty", "reference_source", "supercells")
         "critical --model sample.txt --cluster plaquette --mode mode.csv",
     )
 )
-@options.together(options.lattice, options.cluster, options.coupling)
+@options.together(bundles.lattice_choice, options.cluster, options.coupling)
 @click.option("--fields", "--field", type=REALS, help="A row for each field: 0,1,2 or 0:4:21 (start, stop, count).")
 @options.supercell
 @click.option("--digits", type=int, metavar="N", help="Give beta_c and t_c to N significant digits.")
@@ -42,36 +43,53 @@ _DETAILS = ("reference_uncertainty", "reference_source", "supercells")
 @click.option("--model", metavar="FILE", help="Instead of a lattice: a finite sample, in any format of `solve`.")
 @click.option("--mode", metavar="FILE", help="Write the sample's unstable mode, site by site, as CSV.")
 @click.option("--ignore-fields", is_flag=True, help="Set the sample's fields to zero.")
-@options.model_file
+@options.together(options.regions, bundles.reading)
 @options.reporting
-def critical(**given: Any) -> Report:
-    """Find the critical point of a lattice or a sample."""
-    on_lattice = ("dim", "lattice", "settings", "coupling", "fields", "supercell", "digits", "plot")
-    on_sample: tuple[str, ...] = (
-        "mode",
-        "ignore_fields",
-        "regions",
-        "input_format",
-        "energy_sign",
-        "duplicates",
-        "evidence",
-    )
-    on_sample += ("vartype", "columns")
-    if given["model"] is not None:
-        options.refuse(on_lattice, "is for lattices, not for --model")
-        return _of_sample(given)
-    options.refuse(on_sample, "goes with --model")
-    return _of_lattice(**{name: given[name] for name in (*on_lattice, "cluster")})
-
-
-def _of_lattice(
-    lattice: str | None, settings: list[Setting], fields: list[float] | None, plot: str | None, **given: Any
+def critical(
+    choice: LatticeChoice,
+    cluster: str | None,
+    coupling: float,
+    fields: list[float] | None,
+    supercell: str | None,
+    digits: int | None,
+    plot: str | None,
+    model: str | None,
+    mode: str | None,
+    ignore_fields: bool,
+    regions: str | None,
+    reading: Reading,
 ) -> Report:
-    scan = Scan(lattice, settings)
-    if plot and len(scan.varied) + (fields is not None and (len(fields) > 1 or not scan.varied)) != 1:
+    """Find the critical point of a lattice or a sample."""
+    if model is not None:
+        on_lattice = [*bundles.names(LatticeChoice), "coupling", "fields", "supercell", "digits", "plot"]
+        options.refuse(on_lattice, "is for lattices, not for --model")
+        sample = reading.read(model)
+        point = cvmtc.critical_sample(
+            sample, cluster=cluster, regions=regions, ignore_fields=ignore_fields, strict=False
+        )
+        return _sample_report(sample, point, mode)
+    options.refuse(["mode", "ignore_fields", "regions", *bundles.names(Reading)], "goes with --model")
+    compute = partial(
+        cvmtc.critical_line,
+        fields=fields or [0.0],
+        dim=choice.dim,
+        cluster=cluster,
+        coupling=coupling,
+        supercell=supercell,
+        digits=digits,
+        strict=False,
+    )
+    return _lattice_report(choice.scan(), compute, fields, plot)
+
+
+def _lattice_report(
+    scan: Scan, compute: Callable[..., list[cvmtc.CriticalPoint]], fields: list[float] | None, plot: str | None
+) -> Report:
+    is_over_fields = fields is not None and (len(fields) > 1 or not scan.varied)
+    if plot and len(scan.varied) + is_over_fields != 1:
         raise InputError("--plot draws T_c against one quantity; give a list to either --fields or one --set")
     columns = COLUMNS if fields is None else (*COLUMNS[:11], "field", *COLUMNS[11:])
-    points = scan.run(lambda each: cvmtc.critical_line(each, fields=fields or [0.0], strict=False, **given), columns)
+    points = scan.run(compute, columns)
     if plot:
         from cvmtc.plots.phase_diagram import plot_phase_diagram
 
@@ -107,35 +125,32 @@ def searched_footnotes(points: Sequence[cvmtc.CriticalPoint | cvmtc.SweepPoint])
     return list(dict.fromkeys(f"supercells searched: {point.supercells}" for point in points if point.supercells))
 
 
-def _of_sample(given: dict[str, Any]) -> Report:
-    model = cvmtc.read_model(given["model"], **options.model_reader_options(given))
-    point = cvmtc.critical_sample(
-        model, cluster=given["cluster"], regions=given["regions"], ignore_fields=given["ignore_fields"], strict=False
-    )
-    if given["mode"]:
+def _sample_report(model: cvmtc.Model, point: cvmtc.CriticalPoint, mode: str | None) -> Report:
+    if mode:
         amplitudes = [None] * model.spins if point.mode is None else point.mode.tolist()
         rows = [{"site": site, "amplitude": value} for site, value in zip(model.labels, amplitudes, strict=True)]
-        write(Report(("site", "amplitude"), rows), Destination("csv", given["mode"]))
+        write(Report(("site", "amplitude"), rows), Destination("csv", mode))
     columns = (*COLUMNS[:11], "participation_ratio", *COLUMNS[11:])
     return Report(columns, rows_of([point], columns), footnotes=[LOCALISED_FOOTNOTE], details=_DETAILS, styles=STYLES)
 
 
 @click.command(epilog=options.examples("extrapolate --lattice cubic", "extrapolate --lattice my.toml --plot why.pdf"))
-@options.together(options.lattice, options.coupling)
+@options.together(bundles.lattice_choice, options.coupling)
 @click.option("--order", type=int, metavar="N", help="Stop the series at this order, for a quicker, rougher answer.")
 @options.plot("the evidence")
 @options.reporting
-def extrapolate(lattice: str | None, settings: list[Setting], plot: str | None, **given: Any) -> Report:
+def extrapolate(choice: LatticeChoice, coupling: float, order: int | None, plot: str | None) -> Report:
     """Estimate the true critical point, with an error bar.
 
     The cluster variation method finds the kind of order; the exact high-temperature series of its susceptibility is
     then continued to its singularity. This takes up to a minute.
     """
-    scan = Scan(lattice, settings)
+    scan = choice.scan()
     if plot:
         scan.single("--plot")
     columns = ("lattice", "beta_c", "uncertainty", "t_c", "method", "status", "order", "cvm_beta_c", "note", "cluster")
-    results = scan.run(lambda each: [cvmtc.extrapolate(each, strict=False, **given)], columns)
+    compute = partial(cvmtc.extrapolate, dim=choice.dim, coupling=coupling, order=order, strict=False)
+    results = scan.run(lambda lattice: [compute(lattice)], columns)
     if plot:
         from cvmtc.plots.extrapolation import plot_extrapolation
 

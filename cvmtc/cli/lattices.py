@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from functools import partial
 
 import click
 
 import cvmtc
-from cvmtc.cli import options
+from cvmtc.cli import bundles, options
+from cvmtc.cli.bundles import LatticeChoice
 from cvmtc.cli.critical import searched_footnotes
 from cvmtc.cli.lists import REALS
-from cvmtc.cli.parameters import Scan, Setting
 from cvmtc.output.report import Report, rows_of
 
 
@@ -28,15 +28,15 @@ def lattices(names: tuple[str, ...]) -> Report:
 
 
 @click.command(epilog=options.examples("regions --dim 3 --cluster cube", "regions --lattice fcc --plot regions.png"))
-@options.together(options.lattice, options.cluster, options.plot("the clusters and their Hasse diagram"))
+@options.together(bundles.lattice_choice, options.cluster, options.plot("the clusters and their Hasse diagram"))
 @options.reporting
-def regions(lattice: str | None, settings: list[Setting], plot: str | None, **given: Any) -> Report:
+def regions(choice: LatticeChoice, cluster: str | None, plot: str | None) -> Report:
     """Show the regions and messages of an approximation."""
-    scan = Scan(lattice, settings)
+    scan = choice.scan()
     if plot:
         scan.single("--plot")
     columns = ("size", "counting_number", "per_site", "ancestors", "fields", "parent_to_child_fields", "gauge_free")
-    kinds = scan.run(lambda each: cvmtc.list_regions(each, **given), columns)
+    kinds = scan.run(partial(cvmtc.list_regions, dim=choice.dim, cluster=cluster), columns)
     if plot:
         from cvmtc.plots.regions import plot_regions
 
@@ -56,27 +56,50 @@ def regions(lattice: str | None, settings: list[Setting], plot: str | None, **gi
         "sweep --dim 3 --temperatures 4 --messages",
     )
 )
-@options.together(options.lattice, options.cluster, options.coupling)
+@options.together(bundles.lattice_choice, options.cluster, options.coupling)
 @click.option("--temperatures", type=REALS, required=True, help="As 2,2.5,3 or 1.5:3.5:41 (start, stop, count).")
 @click.option("--fields", "--field", type=REALS, default="0", help="Likewise; zero by default.")
 @click.option("--messages", is_flag=True, help="Add the paper's U, u_P and u_L (hypercubic plaquette).")
 @options.together(options.supercell, options.plot("the curves"))
 @options.reporting
-def sweep(lattice: str | None, settings: list[Setting], plot: str | None, **given: Any) -> Report:
+def sweep(
+    choice: LatticeChoice,
+    cluster: str | None,
+    coupling: float,
+    temperatures: list[float],
+    fields: list[float],
+    messages: bool,
+    supercell: str | None,
+    plot: str | None,
+) -> Report:
     """Compute thermodynamics over temperature and field."""
-    scan = Scan(lattice, settings)
+    scan = choice.scan()
     plotted = scan.single("--plot") if plot else None
     columns = (
         "temperature", "field", "phase", "free_energy", "energy", "entropy", "magnetization", "order_parameter",
-        "specific_heat", "susceptibility", "status", *(("U", "u_P", "u_L") if given["messages"] else ()),
+        "specific_heat", "susceptibility", "status", *(("U", "u_P", "u_L") if messages else ()),
         "wavevector", "supercells", "note", "cluster",
     )  # fmt: skip
-    points = scan.run(lambda each: cvmtc.sweep(each, strict=False, **given), columns)
+    compute = partial(
+        cvmtc.sweep,
+        temperatures=temperatures,
+        fields=fields,
+        dim=choice.dim,
+        cluster=cluster,
+        coupling=coupling,
+        supercell=supercell,
+        messages=messages,
+        strict=False,
+    )
+    points = scan.run(compute, columns)
     if plot:
-        from cvmtc.analyses.comparisons import comparisons
+        from cvmtc.analyses.lattice.comparisons import comparisons
+        from cvmtc.phases.search import LatticeSearch
         from cvmtc.plots.thermodynamics import plot_sweep
+        from cvmtc.readers.catalog import resolve
 
-        plot_sweep(points, comparisons(lattice=plotted, **given), plot)
+        search = LatticeSearch(resolve(plotted, choice.dim, coupling), cluster, supercell, 1 / min(temperatures))
+        plot_sweep(points, comparisons(search, points), plot)
     clusters = list(dict.fromkeys(point.cluster for point in points))
     is_uniform = not any(any(point.wavevector or ()) for point in points)
     report = Report(

@@ -10,7 +10,6 @@ from typing import Any
 
 import click
 
-from cvmtc.cli import parameters
 from cvmtc.cli.lists import REAL
 from cvmtc.errors import InputError
 from cvmtc.files import check_writable
@@ -41,31 +40,11 @@ def plot(what: str) -> Decorator:
     return click.option("--plot", metavar="FILE", help=f"Draw {what} (.png, .svg or .pdf).")
 
 
-lattice = together(
-    click.option("--dim", type=int, metavar="D", help="The hypercubic lattice in D dimensions."),
-    click.option("--lattice", metavar="NAME|FILE", help="A built-in lattice (see `cvmtc lattices`) or a TOML file."),
-    parameters.option,
-)
 cluster = click.option("--cluster", metavar="NAME", help="auto, a name, AxB or loops:N; pair is Bethe.")
 coupling = click.option("--coupling", type=REAL, default=1.0, help="Multiplies every bond; -1 is the antiferromagnet.")
 supercell = click.option("--supercell", metavar="CELL", help="Also search this period for order: 1x1x8 or '1,1;1,-1'.")
 output = click.option("-o", "--output", metavar="FILE", help="Write to this file instead of standard output.")
-model_file = together(
-    click.option("--regions", metavar="FILE", help="The basic clusters: the sites of one on each line."),
-    click.option("--input-format", metavar="FORMAT", help="edges, matrix, uai and others; else the contents decide."),
-    click.option("--columns", metavar="I,J,VALUE", help="Of the sites and the coupling: names, or counted from 1."),
-    click.option("--vartype", type=one_of("spin", "binary"), help="As dimod's header: the energy is plus the sum."),
-    click.option("--energy-sign", type=one_of("minus", "plus"), help="plus: the file's energy is plus the sum."),
-    click.option("--duplicates", type=one_of("sum", "same"), help="For a bond listed twice: add up, or count once."),
-    click.option("--evidence", metavar="FILE|none", help="UAI evidence; by default FILE.evid, if it is there."),
-)
-
-
-def model_reader_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Take the arguments of `read_model` out of a command's options."""
-    evidence = options.pop("evidence")
-    reader = {name: options.pop(name) for name in ("input_format", "energy_sign", "duplicates", "vartype", "columns")}
-    return reader | {"evidence": {None: True, "none": False}.get(evidence, evidence)}
+regions = click.option("--regions", metavar="FILE", help="The basic clusters: the sites of one on each line.")
 
 
 def refuse(names: Iterable[str], reason: str) -> None:
@@ -77,8 +56,9 @@ def refuse(names: Iterable[str], reason: str) -> None:
             raise InputError(f"{flags[name]} {reason}; leave it out")
 
 
-def check_files(options: dict[str, Any]) -> None:
+def check_files() -> None:
     """Before any work: every output can be written, and none would replace an input or another output."""
+    options = click.get_current_context().params
     if [options.get(name) for name in _INPUTS].count("-") > 1:
         raise InputError("only one input can be standard input; put the other in a file")
     used = {os.path.realpath(options[name]) for name in _INPUTS if options.get(name) and os.path.isfile(options[name])}
@@ -112,7 +92,7 @@ def reporting(command: Callable[..., Report]) -> Command:
     @output
     @functools.wraps(command)
     def run(**options: Any) -> int:
-        check_files(options)
+        check_files()
         to = destination()
         with progress_bar():
             report = command(**{key: value for key, value in options.items() if key not in ("format", "csv", "output")})

@@ -59,7 +59,7 @@ def table(
         options.refuse(("dims", "methods", "quantity", "reference", "plot"), "does not go with --lattices")
         return _lattice_table(None if [name.lower() for name in lattices] == ["all"] else lattices)
 
-    from cvmtc.analyses.tables import PAPER_METHODS, check_methods
+    from cvmtc.analyses.paper.table import PAPER_METHODS, check_methods
 
     names = check_methods(["reference", *(methods or PAPER_METHODS)])
     compute = partial(cvmtc.table, dims, methods=names, reference=reference, strict=False)

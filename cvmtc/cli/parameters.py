@@ -16,7 +16,7 @@ from cvmtc.errors import InputError, shorten
 from cvmtc.output.report import Report
 
 if TYPE_CHECKING:
-    from cvmtc.lattices.problem import LatticeSpec
+    from cvmtc.readers.catalog import LatticeSpec
 
 T = TypeVar("T")
 Setting = tuple[str, list[float]]
@@ -52,8 +52,8 @@ class Scan:
         if lattice is None:
             raise InputError("--set gives a parameter of a lattice file; add --lattice FILE")
 
-        from cvmtc.lattices.catalog import describe
-        from cvmtc.lattices.lattice import parameter_name
+        from cvmtc.readers.catalog import describe
+        from cvmtc.readers.lattice import parameter_name
 
         base = describe(lattice)
         lists = {parameter_name(base, name): values for name, values in settings}

@@ -3,29 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
 
 import click
 
 import cvmtc
-from cvmtc.cli import options
+from cvmtc.cli import bundles, options
+from cvmtc.cli.bundles import LatticeChoice, Sampling
 from cvmtc.cli.critical import LOCALISED_FOOTNOTE, STYLES
-from cvmtc.cli.lists import DISORDERS, REAL, REALS, SIZE
-from cvmtc.cli.parameters import Scan, Setting
+from cvmtc.cli.lists import DISORDERS, REALS
 from cvmtc.files import is_stream
 from cvmtc.output.progress_bar import progress_bar
 from cvmtc.output.report import Report, rows_of
 from cvmtc.output.writer import write_text
 
 _KINDS = "ferro, pm[:P] (a fraction P reversed), gaussian[:MEAN] or diluted:P (a fraction P kept)"
-_recipe = options.together(
-    options.lattice,
-    click.option("--size", type=SIZE, required=True, help="Cells a side: 64, or 64x32."),
-    click.option("--seed", type=int, default=0, help="The same seed gives the same samples; 0 by default."),
-    options.coupling,
-    click.option("--field-std", type=REAL, default=0.0, help="Add Gaussian fields with this standard deviation."),
-    click.option("--open/--periodic", "is_open", default=False, help="The boundaries; periodic by default."),
-)
+_recipe = options.together(bundles.lattice_choice, bundles.sampling)
 
 
 @click.command(
@@ -37,17 +29,26 @@ _recipe = options.together(
 @_recipe
 @click.option("--couplings", default="ferro", metavar="KIND", help=f"{_KINDS}.")
 @options.output
-def generate(lattice: str | None, settings: list[Setting], output: str | None, is_open: bool, **given: Any) -> None:
+def generate(choice: LatticeChoice, sampling: Sampling, couplings: str, output: str | None) -> None:
     """Write a random sample of a lattice as an edge list."""
-    options.check_files({"output": output, "lattice": lattice})
+    options.check_files()
     with progress_bar():
-        model = cvmtc.generate(Scan(lattice, settings).single("generate"), periodic=not is_open, **given)
+        model = cvmtc.generate(
+            choice.scan().single("generate"),
+            dim=choice.dim,
+            size=sampling.size,
+            couplings=couplings,
+            seed=sampling.seed,
+            coupling=sampling.coupling,
+            field_std=sampling.field_std,
+            periodic=not sampling.is_open,
+        )
 
         from cvmtc.readers.edge_list import format_edge_list
 
-        size, boundary = "x".join(map(str, given["size"])), "open" if is_open else "periodic"
+        size, boundary = "x".join(map(str, sampling.size)), "open" if sampling.is_open else "periodic"
         comment = (
-            f"{model.name} {size}, {boundary}, {given['couplings']}, seed {given['seed']}. "
+            f"{model.name} {size}, {boundary}, {couplings}, seed {sampling.seed}. "
             "Lines are i j J or i i h, for H = -sum J s s - sum h s"
         )
         text = format_edge_list(model, comment)
@@ -75,22 +76,48 @@ def generate(lattice: str | None, settings: list[Setting], output: str | None, i
 @options.plot("T_c against disorder, or the averaged curves")
 @options.reporting
 def ensemble(
-    lattice: str | None, settings: list[Setting], is_open: bool, summary: bool | None, plot: str | None, **given: Any
+    choice: LatticeChoice,
+    sampling: Sampling,
+    couplings: list[str],
+    samples: int,
+    cluster: str | None,
+    temperatures: list[float] | None,
+    summary: bool | None,
+    jobs: int,
+    scheduler: str | None,
+    resume: bool,
+    plot: str | None,
 ) -> Report:
     """Average over random samples of a lattice.
 
     With -o FILE, finished samples are saved as they come: in FILE itself if it is CSV with a row for each sample, and
     otherwise in FILE.samples.csv.
     """
-    from cvmtc.analyses import ensemble_store
+    from cvmtc.analyses.ensemble import store as ensemble_store
 
-    thermal, to = given["temperatures"] is not None, options.destination()
+    thermal, to = temperatures is not None, options.destination()
     summary = thermal if summary is None else summary
     in_place = to.format == "csv" and not summary
     store = None if to.path is None or is_stream(to.path) else to.path + ".samples.csv" * (not in_place)
     if store and store != to.path:
-        ensemble_store.check_companion(to.path or "", store, given["resume"])
-    rows = cvmtc.ensemble(Scan(lattice, settings).single("ensemble"), periodic=not is_open, store=store, **given)
+        ensemble_store.check_companion(to.path or "", store, resume)
+    rows = cvmtc.ensemble(
+        choice.scan().single("ensemble"),
+        dim=choice.dim,
+        size=sampling.size,
+        couplings=couplings,
+        samples=samples,
+        seed=sampling.seed,
+        cluster=cluster,
+        temperatures=temperatures,
+        coupling=sampling.coupling,
+        field_std=sampling.field_std,
+        periodic=not sampling.is_open,
+        jobs=jobs,
+        scheduler=scheduler,
+        store=store,
+        resume=resume,
+    )
     summaries = cvmtc.summarize(rows)
     title = f"{rows[0].lattice} {rows[0].size}, {rows[0].cluster}"
     if plot:

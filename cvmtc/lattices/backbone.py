@@ -11,6 +11,8 @@ from cvmtc.lattices.net import Net
 
 NEGLIGIBLE = 0.01
 """A bond weaker than this fraction of the strongest moves T_c by less than a change of cluster would."""
+_BESIDE_THE_WEAKEST = 0.1
+"""Where weak bonds hold chains together, others down to this fraction of them matter too."""
 
 
 def _at_least(net: Net, strength: float) -> Net:
@@ -31,7 +33,7 @@ def backbone(net: Net) -> Net:
     """
     needed = _threshold(net, min(connected_dimension(net), 2))
     strongest = max(abs(bond.J) for bond in net.bonds)
-    cutoff = NEGLIGIBLE * strongest if needed >= NEGLIGIBLE * strongest else needed / 10
+    cutoff = NEGLIGIBLE * strongest if needed >= NEGLIGIBLE * strongest else needed * _BESIDE_THE_WEAKEST
     return primitive(without_spectators(_at_least(net, cutoff)))
 
 

@@ -10,11 +10,17 @@ import numpy as np
 from cvmtc.arrays import Array, spin_products
 from cvmtc.lattices.net import Net
 from cvmtc.lattices.supercell import Supercell, supercells
-from cvmtc.lattices.symmetry import space_group
+from cvmtc.lattices.symmetry import SAME_VALUE, space_group
 from cvmtc.lattices.waves import cartesian, spectrum
 
 MAX_ENUMERATED = 16
 """All spin patterns are listed for a cell of up to this many sites."""
+_SEARCHED_CELLS, _SEARCHED_SITES = 6, 12
+"""Enough for three sublattices in each of two layers; the number of supercells grows as the square."""
+_ENERGY_DIGITS = 11
+"""Energies that agree to so many places, in units of the local field, are degenerate."""
+_DEGENERATE, _EXAMINED = 3, 60
+"""So many different ground states are kept for each magnetization, out of the first so many."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,7 @@ def unfrustrated_pattern(lattice: Net) -> Pattern | None:
 
 def automatic_cells(lattice: Net) -> int:
     """The most primitive cells in a supercell that is searched unasked."""
-    return max(1, min(6, 12 // len(lattice.sites)))
+    return max(1, min(_SEARCHED_CELLS, _SEARCHED_SITES // len(lattice.sites)))
 
 
 def ground_states(lattice: Net, cells: Iterable[Supercell]) -> list[Pattern]:
@@ -87,7 +93,7 @@ def ground_states(lattice: Net, cells: Iterable[Supercell]) -> list[Pattern]:
         if size > MAX_ENUMERATED:
             continue
         spins = spin_products(np.arange(1 << size), 1 << np.arange(size)).astype(float)
-        energies, totals = np.round(bond_energy(lattice, cell, spins) / scale, 11), spins.sum(axis=1)
+        energies, totals = np.round(bond_energy(lattice, cell, spins) / scale, _ENERGY_DIGITS), spins.sum(axis=1)
         for total in range(size % 2, size + 1, 2):
             energy = energies[totals == total].min()
             best, patterns = lowest.get(total / size, (np.inf, []))
@@ -107,17 +113,19 @@ def _is_above(*points: tuple[float, float]) -> bool:
     if len(points) == 2:
         return points[0][1] > points[1][1]
     (m0, e0), (m1, e1), (m2, e2) = points
-    return (e1 - e0) * (m2 - m0) >= (e2 - e0) * (m1 - m0) - 1e-10
+    return (e1 - e0) * (m2 - m0) >= (e2 - e0) * (m1 - m0) - 10.0 ** (1 - _ENERGY_DIGITS)
 
 
 def _distinct(lattice: Net, patterns: list[Pattern]) -> list[Pattern]:
     kept: dict[object, Pattern] = {}
-    for pattern in patterns[:60]:
+    for pattern in patterns[:_EXAMINED]:
         ks, weights = spectrum(pattern.cell, np.array(pattern.values))
         peaks = [
-            (*cartesian(lattice, space_group(lattice), k), w) for k, w in zip(ks, weights, strict=True) if w > 1e-9
+            (*cartesian(lattice, space_group(lattice), k), w)
+            for k, w in zip(ks, weights, strict=True)
+            if w > SAME_VALUE**2
         ]
         kept.setdefault(tuple(sorted(map(tuple, np.round(peaks, 6).tolist()))), pattern)
-        if len(kept) == 3:
+        if len(kept) == _DEGENERATE:
             break
     return list(kept.values())

@@ -16,6 +16,9 @@ from cvmtc.lattices.net import Cluster, Net, as_cluster
 from cvmtc.lattices.shells import TOLERANCE, shells
 from cvmtc.lattices.supercell import Supercell
 
+SAME_VALUE = 1e-6
+"""Two sites of a pattern whose values differ by less are alike."""
+
 
 @dataclass(frozen=True, eq=False)
 class Group:
@@ -62,7 +65,7 @@ class Group:
         shifts = np.pad(cell.cells, ((0, 0), (0, 1)))
         images = (fitting.images[:, None] + shifts[:, None]).reshape(-1, *self.images.shape[1:])
         group = Group(cell, np.repeat(fitting.rotations, len(cell), axis=0), images)
-        return group.subgroup((abs(values[group.site_permutations()] - values) < 1e-6).all(axis=1))
+        return group.subgroup((abs(values[group.site_permutations()] - values) < SAME_VALUE).all(axis=1))
 
     def translations(self) -> Group:
         """The translations of the cell alone."""

@@ -13,9 +13,15 @@ from cvmtc.lattices.supercell import Supercell
 from cvmtc.lattices.symmetry import Group
 
 MAX_COMPONENTS = 16
+EXACT_FRACTION = 1e-9
+"""A component this close to a fraction was rounded to it."""
 K_ACCURACY = 1e-6
 """A minimum fixes its place to about the square root of the rounding error."""
 _POINTS = {1: 24, 2: 12, 3: 6}
+_MAX_REFINEMENT = {1: 14, 2: 6, 3: 3}
+"""By dimension: the grid has `_POINTS` along each axis for each cell that a bond reaches, up to so many cells."""
+_SAME_LENGTH = 4
+"""Wavevectors that agree to so many places are equally long: the lattice's vectors were typed with few digits."""
 
 
 def zone_grid(lattice: Net, group: Group, coarse: bool = False) -> Array:
@@ -26,8 +32,8 @@ def zone_grid(lattice: Net, group: Group, coarse: bool = False) -> Array:
     """
     matrix = np.array(group.cell.matrix)
     reach = abs(np.array([bond.offset for bond in lattice.bonds]) @ np.linalg.inv(matrix)).max()
-    n = _POINTS[lattice.dim] * int(min(np.ceil(reach - 1e-9), 16 // lattice.dim - 2) or 1)
-    n = 2 if coarse else n
+    refinement = int(np.clip(np.ceil(reach - K_ACCURACY), 1, _MAX_REFINEMENT[lattice.dim]))
+    n = 2 if coarse else _POINTS[lattice.dim] * refinement
     points = np.array(list(product(range(n), repeat=lattice.dim)))
     turns = np.unique(np.rint(matrix @ group.rotations @ np.linalg.inv(matrix)).astype(int), axis=0)
     stars = np.concatenate([sign * points @ turns.transpose(0, 2, 1) % n for sign in (1, -1)])
@@ -52,8 +58,8 @@ def cartesian(lattice: Net, group: Group, k: Array) -> tuple[float, ...]:
     points = points @ np.linalg.inv(lattice.vectors).T
     scale = abs(np.linalg.inv(lattice.vectors)).max()
     lengths = np.linalg.norm(points, axis=1)
-    points = points[lengths < lengths.min() + 1e-4 * scale]
-    best = points[np.lexsort(np.round(points / scale, 4).T[::-1])[-1]]
+    points = points[lengths < lengths.min() + 10**-_SAME_LENGTH * scale]
+    best = points[np.lexsort(np.round(points / scale, _SAME_LENGTH).T[::-1])[-1]]
     return tuple((2 * np.pi * np.where(abs(best) < K_ACCURACY * scale, 0.0, best)).tolist())
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from cvmtc.arrays import Array
 from cvmtc.errors import InputError, choice, real, shorten, whole
 from cvmtc.lattices.net import Net
-from cvmtc.lattices.problem import LatticeSpec, Problem
+from cvmtc.lattices.problem import Problem
 from cvmtc.models.model import MAX_SPINS, Model, from_triples
 
 MAX_DIM = 12
@@ -88,16 +88,7 @@ class Recipe:
         return replace(model, fields=rng.normal(0, self.field_std, model.spins) + 0.0)
 
 
-def recipe(
-    lattice: LatticeSpec | None,
-    dim: int | None,
-    size: int | Sequence[int],
-    couplings: str,
-    coupling: float,
-    field_std: float,
-    periodic: bool,
-) -> Recipe:
-    problem = Problem.of(lattice, dim, coupling)
+def recipe(problem: Problem, size: int | Sequence[int], couplings: str, field_std: float, periodic: bool) -> Recipe:
     whole("the dimension of a sample", problem.dim, 1, MAX_DIM)
     loaded = problem.net
     sides = size if isinstance(size, Sequence) else [size]
@@ -111,22 +102,3 @@ def recipe(
         raise InputError("at this size a periodic bond joins a site to itself; raise the size or use --open")
     std = real("the standard deviation of the fields", field_std, 0, 1e20)
     return Recipe(loaded, shape, Disorder.parse(couplings), std, periodic)
-
-
-def generate(
-    lattice: LatticeSpec | None = None,
-    *,
-    size: int | Sequence[int],
-    dim: int | None = None,
-    couplings: str = "ferro",
-    seed: int = 0,
-    coupling: float = 1.0,
-    field_std: float = 0.0,
-    periodic: bool = True,
-) -> Model:
-    """A sample of `size` cells a side, with Gaussian fields of standard deviation `field_std`.
-
-    `couplings` multiplies each bond by a random factor: `ferro` (1), `diluted:P` (1 with probability P, else 0),
-    `pm` or `pm:P` (-1 with probability P, by default 1/2, else 1), `gaussian` or `gaussian:MEAN` (unit variance).
-    """
-    return recipe(lattice, dim, size, couplings, coupling, field_std, periodic).sample(seed)

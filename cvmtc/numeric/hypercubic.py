@@ -12,6 +12,10 @@ from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
 
 Formula = Callable[[Array, Array], Array]
+_SCAN_RATIO, _COLDEST_T = 1.1, 0.999
+"""The determinant's two roots are further apart than this ratio, and neither lies beyond this t = tanh(beta J)."""
+_SERIES_RANGE = 0.1
+"""Below this s, five terms give ln I0(s) to rounding error."""
 
 
 def first_instability(determinant: Formula, beta: Formula, dims: Array) -> Array:
@@ -23,9 +27,9 @@ def first_instability(determinant: Formula, beta: Formula, dims: Array) -> Array
     found = np.zeros(len(dims), bool)
     while searching.any():
         low = np.where(searching, high, low)
-        high = np.where(searching, np.minimum(1.1 * high, (1 + high) / 2), high)
+        high = np.where(searching, np.minimum(_SCAN_RATIO * high, (1 + high) / 2), high)
         found |= searching & (np.sign(determinant(high, dims)) != start)
-        searching &= ~found & (high < 0.999)
+        searching &= ~found & (high < _COLDEST_T)
     result = np.full(len(dims), np.inf)
     if found.any():
         root = elementwise.find_root(determinant, (low[found], high[found]), args=(dims[found],))
@@ -57,7 +61,7 @@ def watson(dims: Array) -> Array:
         s = x / dims
         q = np.minimum(s, 1) ** 2 / 4  # for small s the logarithm is multiplied by a large d, so it needs its series
         series = np.log1p(q * (1 + q / 4 * (1 + q / 9 * (1 + q / 16 * (1 + q / 25))))) - s
-        total += np.exp(dims * np.where(s < 0.1, series, np.log(i0e(s)))) * x * 2 * np.cosh(u) * step
+        total += np.exp(dims * np.where(s < _SERIES_RANGE, series, np.log(i0e(s)))) * x * 2 * np.cosh(u) * step
     return total
 
 

@@ -11,8 +11,10 @@ from scipy.optimize import minimize
 from cvmtc.arrays import Array
 from cvmtc.lattices.net import Net
 from cvmtc.lattices.symmetry import space_group
-from cvmtc.lattices.waves import zone_grid
+from cvmtc.lattices.waves import K_ACCURACY, zone_grid
 
+_SKEW = 0.01
+"""A search starts this far from a point of the grid, so that no symmetry holds it on a saddle."""
 _TIE = 1e-12
 """A wave between the grid's points must be higher by this fraction to replace the simpler one on it."""
 
@@ -41,9 +43,9 @@ def mean_field(net: Net) -> MeanField:
     def depth(k: Array) -> float:
         return -float(np.linalg.eigvalsh(_exchange(net, k))[-1]) / net.local_field
 
-    starts = sorted(zone_grid(net, space_group(net)), key=lambda k: round(depth(k), 12))[:3]
-    skew = 0.01 * np.arange(1, net.dim + 1)  # so that no symmetry holds the search on a saddle
-    options = {"xatol": 1e-8, "fatol": np.inf}
+    starts = sorted(zone_grid(net, space_group(net)), key=lambda k: round(depth(k) / _TIE))[:3]
+    skew = _SKEW * np.arange(1, net.dim + 1)
+    options = {"xatol": K_ACCURACY / 100, "fatol": np.inf}
     valley = min((minimize(depth, k + skew, method="Nelder-Mead", options=options).x for k in starts), key=depth)
     k = valley if depth(valley) < depth(starts[0]) - _TIE else starts[0]
     values, vectors = np.linalg.eigh(_exchange(net, k))

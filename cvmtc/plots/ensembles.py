@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from cvmtc.analyses.ensemble_summary import EnsembleSummary
+from cvmtc.analyses.ensemble.summary import EnsembleSummary
 from cvmtc.models.samples import STRENGTHS, Disorder
 from cvmtc.plots.figure import column, figure, plain
 from cvmtc.plots.thermodynamics import panels

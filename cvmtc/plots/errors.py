@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from matplotlib.ticker import MaxNLocator
 
-from cvmtc.analyses.tables import TableRow
+from cvmtc.analyses.paper.table import TableRow
 from cvmtc.errors import InputError
 from cvmtc.plots.figure import MARKERS, column, figure
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from matplotlib.ticker import MaxNLocator
 
-from cvmtc.analyses.extrapolation import Extrapolation
+from cvmtc.analyses.lattice.extrapolation import Extrapolation
 from cvmtc.plots.figure import MARKERS, column, figure, plain
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from cvmtc.analyses.critical import CriticalPoint
-from cvmtc.analyses.lattice_tables import REFERENCE
+from cvmtc.analyses.critical_point import CriticalPoint
+from cvmtc.analyses.lattice.tables import REFERENCE
 from cvmtc.plots.figure import figure, plain
 from cvmtc.plots.phase_diagram import mark_by_phase
 

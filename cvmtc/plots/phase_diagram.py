@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from cvmtc.analyses.critical import CriticalPoint
+from cvmtc.analyses.critical_point import CriticalPoint
 from cvmtc.output.report import wavevector_text
 from cvmtc.plots.figure import COLOURS, LABELS, MARKERS, column, figure, plain
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from cvmtc.analyses.listings import RegionKind
+from cvmtc.analyses.lattice.listings import RegionKind
 from cvmtc.arrays import Array
 from cvmtc.plots.figure import COLOURS, figure
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from cvmtc.plots.figure import COLOURS, LABELS, column, figure, plain
 
 if TYPE_CHECKING:
-    from cvmtc.analyses.comparisons import Comparisons
-    from cvmtc.analyses.instances import Solution
-    from cvmtc.analyses.sweeps import SweepPoint
+    from cvmtc.analyses.lattice.comparisons import Comparisons
+    from cvmtc.analyses.lattice.sweeps import SweepPoint
+    from cvmtc.analyses.sample.solve import Solution
 
 
 def panels(canvas: Figure, names: tuple[str, ...], x: str = "temperature") -> dict[str, Any]:

@@ -13,6 +13,8 @@ from cvmtc.regions.graph import TooLargeError
 
 MAX_LOOP = 12
 MAX_CYCLES = 20_000_000
+_PATHS, _PATHS_PER_SITE, _MAX_CUBE_WORK = 10_000_000, 1000, 3e8
+"""How many steps a search for loops, or for cubes, may take: some seconds' worth, and more on a large graph."""
 _CHUNK = 500_000
 
 
@@ -57,7 +59,7 @@ def chordless_cycles(graph: Adjacency, longest: int, roots: Array | None = None)
     if roots is None:
         roots = rank.copy()
         rank[np.argsort(-graph.degree, kind="stable")] = roots
-    budget = 10_000_000 + 1000 * graph.sites
+    budget = _PATHS + _PATHS_PER_SITE * graph.sites
     found: defaultdict[int, list[Array]] = defaultdict(list)
     total = 0
     pending = [roots[:, None].astype(np.int32)]
@@ -97,7 +99,7 @@ def _corners(plaquettes: Array) -> Array:
 def cubes(graph: Adjacency, plaquettes: Array) -> Array:
     """The sets of eight sites that are wired as a cube: a plaquette, and a copy of it one bond away."""
     found = [np.zeros((0, 8), np.int32)]
-    if (graph.degree[plaquettes].max(axis=1, initial=0) ** 2).sum() > 3e8:
+    if (graph.degree[plaquettes].max(axis=1, initial=0) ** 2).sum() > _MAX_CUBE_WORK:
         raise TooLargeError("the graph has too many plaquettes to search for cubes")
     for start in range(0, len(plaquettes), _CHUNK // 50):
         rows = plaquettes[start : start + _CHUNK // 50]

@@ -20,6 +20,8 @@ from cvmtc.regions.rungs import parse_rung, rung_clusters
 
 MAX_PATCH = 1000
 """The most basic clusters that may touch one cell."""
+_MAX_BALL = 10_000
+"""The most sites that are searched for loops."""
 MAX_REGIONS = 2000
 """The most regions in one cell."""
 
@@ -134,7 +136,7 @@ def _loops(lattice: Net, longest: int) -> list[Array]:
     for _ in range(longest // 2):
         rim = list({other for site in rim for other in lattice.neighbours(site)} - ball)
         ball.update(rim)
-        if len(ball) > 10_000:
+        if len(ball) > _MAX_BALL:
             raise TooLargeError(f"the lattice has too many loops of up to {longest} sites to list")
     sites = sorted(ball)
     number = {site: i for i, site in enumerate(sites)}

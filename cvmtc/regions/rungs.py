@@ -180,7 +180,10 @@ def _compact_sets(net: Net, distances: Distances, diameter: float) -> set[Cluste
 
 
 def _maximal_cliques(links: list[int], allowed: int) -> Iterator[int]:
-    """The maximal cliques of a graph that lie within the `allowed` nodes, all as bits (Bron and Kerbosch)."""
+    """The maximal cliques of a graph that lie within the `allowed` nodes, all as bits (Bron and Kerbosch).
+
+    networkx has this too, but importing it would add a fifth of a second to every run.
+    """
     pending = [(0, allowed, (1 << len(links)) - 1 - allowed)]
     while pending:
         clique, candidates, excluded = pending.pop()

@@ -19,6 +19,9 @@ from cvmtc.arrays import Array, bits, restrict, spin_products, spread, walsh
 from cvmtc.numeric.periodic.arithmetic import Arithmetic
 from cvmtc.regions.orbits import Block, Frame
 
+_WIDEST_RANGE = 600
+"""Beyond this range of log-weights, each marginal needs its own scale, or it underflows."""
+
 
 @dataclass(frozen=True, eq=False)
 class Belief:
@@ -43,7 +46,12 @@ class Marginaliser(Protocol):
 
 
 class Tabulated:
-    """For regions with few inequivalent states: integer tables over those, in any precision."""
+    """For regions with few inequivalent states: integer tables over those, in any precision.
+
+        phi = transform @ ln(counts @ exp(features @ theta))
+
+    `features` is (states, slots), `counts` is (states of all frames, states) and `transform` is (slots, those).
+    """
 
     def __init__(self, block: Block, arithmetic: Arithmetic) -> None:
         self.arithmetic = arithmetic
@@ -70,7 +78,7 @@ class Tabulated:
     def __call__(self, theta: Array) -> Belief:
         logs = self.log_weights(theta)
         shift = logs.max()
-        if self.arithmetic.is_double and shift - logs.min() > 600:  # each row needs its own scale, or it underflows
+        if self.arithmetic.is_double and shift - logs.min() > _WIDEST_RANGE:
             logs = np.where(self.counts > 0, logs, -np.inf)
             shift = logs.max(axis=1, keepdims=True)
         joint = self.counts * self.arithmetic.exp(logs - shift)

@@ -6,10 +6,25 @@ from dataclasses import replace
 
 from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
+from cvmtc.numeric.periodic.arithmetic import Number
 from cvmtc.numeric.periodic.equations import State
 
 _TRUST = 0.25
 """A prediction that is further than this from the solution, in any field, may belong to another branch."""
+_AIM = 0.4 * _TRUST
+"""The miss that the next step is sized for."""
+_CONTRACTION = 0.8
+"""Newton's steps must shrink by this factor, or the guess was too far off."""
+_NOISE, _STALLED_NOISE = 4, 400
+"""Residuals, in units of the rounding error: one that is converged, and one that is accepted if it will not fall."""
+_ON_THE_WAY = 1e-9
+"""The residual that is enough for a point between the ends."""
+_ROUGHEST_SOLVE, _FINEST_SOLVE = 1e-2, 1e-6
+"""The range of relative accuracies asked of the linear solves in Newton's method."""
+_MAX_NEWTON_STEPS, _MAX_STEPS = 60, 2000
+_SMALLEST_STEP = 1e-16
+FINE = 1e-7
+"""The resolution that locates a fold to the digits that are printed."""
 
 
 class BranchEndError(NoAnswerError):
@@ -25,51 +40,60 @@ def correct(state: State, tolerance: float = 0.0) -> tuple[State, float] | None:
 
     Convergence is judged on the undamped residual, down to `tolerance` or to rounding error.
     """
-    first, previous = 0.0, _TRUST / 0.8
-    for _ in range(60):
+    first, previous = 0.0, _TRUST / _CONTRACTION
+    for _ in range(_MAX_NEWTON_STEPS):
         error = abs(state.residual).max(initial=0)
-        floor = 4 * state.equations.noise * (1 + abs(state.theta).max())
-        if error <= max(floor, tolerance):
+        noise = state.equations.noise * (1 + abs(state.theta).max())
+        goal = max(_NOISE * noise, tolerance)
+        if error <= goal:
             return state, first
         try:
-            accuracy = min(1e-2, max(float(error), 0.1 * float(max(floor, tolerance) / error), 1e-6))
-            step = state.solver(state.residual, accuracy)
+            step = state.solver(state.residual, _linear_accuracy(error, goal))
         except NoAnswerError:
             return None
         size = abs(step).max()
-        if not size < 0.8 * previous:
-            return (state, first) if error <= 100 * floor else None
+        if not size < _CONTRACTION * previous:
+            return (state, first) if error <= _STALLED_NOISE * noise else None
         first, previous = first or float(size), size
         state = replace(state, theta=state.theta - state.pad(step, state.parity))
     return None
 
 
-def follow(state: State, drive: Array, resolution: float = 1e-7) -> State:
+def _linear_accuracy(error: Number, goal: Number) -> float:
+    """Enough to keep the convergence quadratic, and no more than it takes to pass the goal tenfold."""
+    needed = max(float(error), float(goal / error) / 10)
+    return min(_ROUGHEST_SOLVE, max(needed, _FINEST_SOLVE))
+
+
+def follow(state: State, drive: Array, resolution: float = FINE) -> State:
     """The solution at `drive`, reached along a straight line by predictor-corrector steps.
 
     The branch is taken to end once the steps fall below `resolution` times the distance left, or times the
     beta J at which the bonds of a site add up to 1.
     """
-    direction = drive - state.drive
+    direction, equations = drive - state.drive, state.equations
     if not direction.any():
         return state
-    scale = float(abs(direction).max())
-    unit = 1 / max(1.0, float(state.equations.per_site[state.equations.layout.coupling != 0].sum()))
-    remaining, step = 1.0, min(1.0, 0.25 * (1 + float(abs(state.drive).max())) / scale)
-    for _ in range(2000):
+    length = float(abs(direction).max())
+    bonds_per_site = float(equations.per_site[equations.layout.coupling != 0].sum())
+    remaining = 1.0
+    step = min(1.0, _TRUST * (1 + float(abs(state.drive).max())) / length)
+    for _ in range(_MAX_STEPS):
         tangent = state.tangent(direction)
         while True:
             step = min(step, remaining)
-            last = step == remaining
+            is_last = step == remaining
             guess = replace(state, drive=drive - direction * (remaining - step), theta=state.theta + tangent * step)
-            if found := correct(guess, 0.0 if last or not state.equations.arithmetic.is_double else 1e-9):
+            if found := correct(guess, 0.0 if is_last or not equations.arithmetic.is_double else _ON_THE_WAY):
                 break
             step /= 3
-            if step * scale < resolution * min(remaining * scale, unit) or step < 1e-16:
+            unresolved = resolution * min(remaining * length, 1 / max(1.0, bonds_per_site))
+            if step * length < unresolved or step < _SMALLEST_STEP:
                 raise BranchEndError(state)
         state, miss = found
-        if last:
+        if is_last:
             return state
         remaining -= step
-        step *= min(3.0, max(0.5, (0.4 * _TRUST / max(miss, 1e-9)) ** 0.5))
+        growth = (_AIM / max(miss, _ON_THE_WAY)) ** 0.5  # the miss of a linear prediction goes as the step squared
+        step *= min(3, max(0.5, growth))
     raise BranchEndError(state)

@@ -36,6 +36,9 @@ MAX_DENSE_SLOTS, _SMALL_BLOCK = 1500, 100
 _ELIMINATION_SLOTS, _ELIMINATION_CONDITION = 120, 1e7
 """Above so many unknowns it pays to eliminate region by region, unless that loses this many times the precision."""
 _TABLE_ENTRIES = 20_000_000
+"""The largest table that one kind of region may have."""
+_TANGENT_ACCURACY = 1e-3
+"""A prediction is corrected anyway."""
 
 
 class Equations:
@@ -135,7 +138,9 @@ class State:
         return matrix
 
     def jacobian(self, parity: Parity, shift: float = 0.0, phases: Array | None = None) -> Array | LinearOperator:
-        """d residual / d theta, with `shift` times the metric added to the counting numbers of theta.
+        """d residual / d theta, (slots, slots), with `shift` times the metric added to the counting numbers of theta.
+
+            S - E collect(c S - (c + shift metric)),    with S = d phi / d theta, and E copying an orbit to its slots.
 
         `phases` gives each slot a Bloch factor, for a perturbation that is a wave.
         """
@@ -183,7 +188,7 @@ class State:
     def tangent(self, change: Array) -> Array:
         """The change of theta that a change of the drive causes, to first order and a few digits."""
         slots = self.equations.sectors[self.parity].slots
-        return self.pad(self.solver(change[self.equations.layout.orbit[slots]], 1e-3), self.parity)
+        return self.pad(self.solver(change[self.equations.layout.orbit[slots]], _TANGENT_ACCURACY), self.parity)
 
     def bare(self) -> State:
         """The same state without its cached tables, to be kept."""

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cvmtc.arrays import Array
+from cvmtc.arrays import TINY, Array
 from cvmtc.numeric.periodic.arithmetic import Number
 from cvmtc.numeric.periodic.equations import State
 
@@ -118,7 +118,7 @@ class Observables:
             if kinds.all[index].region.basic:
                 marginaliser = self.equations.marginalisers[order.index(index)]
                 p = (self._regions[order.index(index)].probabilities / marginaliser.degeneracy).astype(float)
-                p = np.maximum(p[marginaliser.entry], 1e-300).reshape(-1, 2, 1 << int(places[-1]))
+                p = np.maximum(p[marginaliser.entry], TINY).reshape(-1, 2, 1 << int(places[-1]))
                 site = cell.site_index(sites[-1], kinds.group.per_cell)
                 bound[site] = min(bound[site], -(p * np.log(p / p.sum(axis=1, keepdims=True))).sum())
         return float(bound.mean())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import replace
 
 from cvmtc.arrays import Array
@@ -15,6 +16,11 @@ from cvmtc.numeric.periodic.system import System
 
 MAX_SLOTS = 150
 """The most unknowns that are solved for in multiple precision."""
+_GUARD_BITS, _MAX_STEPS = 20, 60
+_FIRST_STEP = 1e-13
+"""Relative: about the error of the beta_c that doubles give."""
+_SAME_ROOT = 1e-8
+"""A zero further than this fraction from that beta_c is another one."""
 
 
 def _settle(guess: State) -> State:
@@ -32,23 +38,23 @@ def sharpen(precise: System, state: State, beta: Number, field: float) -> State:
 
 def critical_beta(system: System, state: State, beta: float, digits: int) -> Number:
     """The zero of a ferromagnet's inverse susceptibility next to `beta`, by the secant method."""
-    precise = system.with_bits(math.ceil(3.33 * digits) + system.arithmetic.bits + 20)
+    precise = system.with_bits(math.ceil(digits * math.log2(10)) + system.arithmetic.bits + _GUARD_BITS)
     with precise.arithmetic.active():
         number = precise.arithmetic.number
         point, previous = number(beta), None
         state = sharpen(precise, state, point, 0)
-        for _ in range(60):
+        for _ in range(_MAX_STEPS):
             try:
                 value = 1 / Observables(state).variance(state.equations.spins)[0]
             except NoAnswerError:  # singular to the last bit: this is the zero
                 step = 0
                 break
-            step = point * 1e-13 if previous is None else -value * (point - previous[0]) / (value - previous[1])
+            step = point * _FIRST_STEP if previous is None else -value * (point - previous[0]) / (value - previous[1])
             previous, point = (point, value), point + step
-            if abs(step) < point * number(10) ** -max(digits + 1, 15):
+            if abs(step) < point * number(10) ** -max(digits + 1, sys.float_info.dig):
                 break
             drive = state.equations.drive(point, 0)
             state = _settle(replace(state, drive=drive, theta=state.theta + state.tangent(drive - state.drive)))
-        if not (abs(step) < point * number(10) ** -digits and abs(point / beta - 1) < 1e-8):
+        if not (abs(step) < point * number(10) ** -digits and abs(point / beta - 1) < _SAME_ROOT):
             raise NoAnswerError("not-converged", "the critical point did not converge in multiple precision")
         return point

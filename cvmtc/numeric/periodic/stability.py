@@ -19,6 +19,14 @@ from cvmtc.numeric.periodic.linear import SINGULAR, Krylov, arnoldi, solver_for
 MARGINAL = 1e-10
 """A margin smaller than this in size is rounding error, and no instability."""
 _SHIFT = 0.002  # the eigenvalues computed are 1 / (margin + shift), finite at the instability
+_ERROR_PER_CONDITION = 1e-14
+"""The rounding error of a margin, for a condition number of 1."""
+_VISIBLE = 1e-9
+"""Smaller eigenvalues of the resolvent than this fraction of the largest are noise, of either sign."""
+_ROUGHLY, _EXACTLY, _MAX_ARNOLDI = 1e-2, 1e-8, 60
+"""Relative accuracies of the softest mode: for choosing the next step, and for locating the instability."""
+_DECAY = 0.1
+"""A soft mode moves a product of one more spin by about this factor less, which makes a good first vector."""
 
 
 def margin(state: State, parity: Parity, cautious: bool = True) -> float:
@@ -37,7 +45,7 @@ def dense_margin(state: State, parity: Parity, phases: Array | None, cautious: b
     """
     resolvent, _, condition = _resolvent(state, parity, phases)
     value = float(_margins(np.linalg.eigvals(resolvent)).min())
-    doubt = np.inf if condition > SINGULAR else 1e-14 * condition
+    doubt = np.inf if condition > SINGULAR else _ERROR_PER_CONDITION * condition
     return 0.0 if cautious and -doubt < value < -MARGINAL else value
 
 
@@ -52,7 +60,7 @@ def dense_mode(state: State, parity: Parity, phases: Array) -> Array:
 
 def _margins(eigenvalues: Array) -> Array:
     values = eigenvalues.real
-    visible = abs(values) > 1e-9 * abs(values).max()
+    visible = abs(values) > _VISIBLE * abs(values).max()
     return np.asarray(np.where(visible, 1 / np.where(visible, values, 1) - _SHIFT, np.inf))
 
 
@@ -74,22 +82,23 @@ def _krylov_margin(state: State, parity: Parity) -> float:
     """Lanczos in Arnoldi's form, with GMRES for each step: roughly, then exactly if the margin is small."""
     sector = state.equations.sectors[parity]
     solver, metric = Krylov(state.jacobian(parity, _SHIFT)), state.equations.metric[sector.slots]
-    vector = np.random.default_rng(0).uniform(0.5, 1.5, len(sector.orbits))
-    vector *= 0.1 ** (state.equations.layout.order[sector.orbits] - 1) + 1e-4
+    spins = state.equations.layout.order[sector.orbits]
+    likely_size = _DECAY ** (spins - 1) + _DECAY**4
+    vector = likely_size * np.random.default_rng(0).uniform(0.5, 1.5, len(spins))
 
     def dominant(start: Array, tolerance: float) -> tuple[float, Array]:
         def apply(drive: Array) -> Array:
             return sector.collect(metric * solver(drive[sector.orbit], tolerance / 3))
 
-        for basis, projected in arnoldi(apply, start, 60):
+        for basis, projected in arnoldi(apply, start, _MAX_ARNOLDI):
             values, vectors = np.linalg.eig(projected[:-1])
             best = abs(values).argmax()
             if projected[-1, -1] * abs(vectors[-1, best]) < tolerance * abs(values[best]):
                 return 1 / values[best].real - _SHIFT, vectors[:, best].real @ basis
         raise NoAnswerError("not-converged", "the search for the softest mode did not converge")
 
-    value, vector = dominant(vector, 1e-2)
-    return dominant(vector, 1e-8)[0] if abs(value) < _SHIFT else value
+    value, vector = dominant(vector, _ROUGHLY)
+    return dominant(vector, _EXACTLY)[0] if abs(value) < _SHIFT else value
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from cvmtc.errors import InputError, choice
-from cvmtc.lattices import catalog
+from cvmtc.lattices.hypercubic import CUBES, hypercubic_name, hypercubic_net
 from cvmtc.lattices.net import Net
 from cvmtc.lattices.patterns import Pattern, unfrustrated_pattern
 from cvmtc.lattices.problem import Problem
@@ -19,6 +19,8 @@ from cvmtc.regions import hypercubic
 from cvmtc.regions.orbits import Layout
 from cvmtc.regions.periodic import PeriodicRegions, periodic_regions
 
+_BASE_BITS = 96
+"""Left over after the counting numbers have cancelled twice."""
 _CANCELLATION = 5000
 """Counting numbers larger than this cancel too many digits for doubles."""
 
@@ -76,11 +78,11 @@ def system_for(problem: Problem, cluster: str) -> System:
     if problem.has_geometry:
         return System(periodic_regions(problem.net, cluster), problem.name, problem.dim)
     dim, coupling = problem.dim, problem.coupling
-    name = choice(f"cluster in {dim} dimensions:", cluster, catalog.CUBES)
+    name = choice(f"cluster in {dim} dimensions:", cluster, CUBES)
     if dim == 1 and name in ("cube", "tesseract"):
         raise InputError(f"a {name} does not fit in one dimension; use --cluster pair")
-    k = min(catalog.CUBES[name], dim)
-    regions = replace(periodic_regions(catalog.hypercubic(k).scaled(coupling), name if k > 1 else "pair"), cluster=name)
+    k = min(CUBES[name], dim)
+    regions = replace(periodic_regions(hypercubic_net(k).scaled(coupling), name if k > 1 else "pair"), cluster=name)
     size = sum(hypercubic.faces_above(dim, 0, j) * abs(hypercubic.counting_number(dim, k, j)) for j in range(k + 1))
-    arithmetic = DOUBLE if size < _CANCELLATION else Arithmetic(96 + 2 * size.bit_length())
-    return System(regions, catalog.hypercubic_name(dim), dim, arithmetic)
+    arithmetic = DOUBLE if size < _CANCELLATION else Arithmetic(_BASE_BITS + 2 * size.bit_length())
+    return System(regions, hypercubic_name(dim), dim, arithmetic)

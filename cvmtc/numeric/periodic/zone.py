@@ -32,6 +32,14 @@ _ACCURATE = MARGINAL / 100
 """A rounding error of the margin that leaves beta_c its twelve digits."""
 _NEARLY_CRITICAL = 1e-3
 """Below this margin an error in k becomes one in beta_c, so k is found to full accuracy."""
+_DOUBT = 100
+"""A margin within so many rounding errors of zero may have the wrong sign."""
+_ROUGH_DESCENT, _FINE_DESCENT = (0.03, 1e-3), (0.003, 1e-7)
+"""The first step and the accuracy of a descent in k: from a point of the grid, and from the result of that."""
+_SKEW, _OFF_CENTRE, _MAX_DESCENT = 0.13, (0.5, 0.3, 0.2), 60
+"""A descent starts in a direction that no symmetry keeps."""
+_NO_SPIN = 1e-9
+"""A mode whose largest change is 1 and that moves the spins by less moves only correlations."""
 
 
 class _Dispersion:
@@ -55,12 +63,12 @@ class _Dispersion:
 
     def decisive(self, k: Array, value: float, cautious: bool) -> float:
         """A margin found at k, computed again from the fields if its sign is in doubt."""
-        in_doubt = self.noise > _ACCURATE and abs(value) < 100 * self.noise and self.state.equations.is_dense
+        in_doubt = self.noise > _ACCURATE and abs(value) < _DOUBT * self.noise and self.state.equations.is_dense
         return self._from_fields(k, cautious) if in_doubt or not (self._hessian or cautious) else value
 
     def descend(self, k: Array, step: float, accuracy: float) -> tuple[Array, float]:
         """The nearest minimum. The start is skewed, so that no symmetry holds it on a saddle."""
-        skew = step * (np.eye(len(k)) + 0.13)
+        skew = step * (np.eye(len(k)) + _SKEW)
         if (hessian := self._hessian) is None:
             options = {"initial_simplex": np.vstack([k, k + skew]), "xatol": accuracy, "fatol": np.inf}
             found = minimize(self, k, method="Nelder-Mead", options=options)
@@ -70,8 +78,8 @@ class _Dispersion:
             wave = hessian.wave(k + steps @ skew)
             return wave.margin, skew @ wave.gradient
 
-        options = {"ftol": accuracy**2, "gtol": accuracy * step / 100, "maxfun": 60}
-        found = minimize(slope, np.array([0.5, 0.3, 0.2])[: len(k)], method="L-BFGS-B", jac=True, options=options)
+        options = {"ftol": accuracy**2, "gtol": accuracy * step / 100, "maxfun": _MAX_DESCENT}
+        found = minimize(slope, np.array(_OFF_CENTRE[: len(k)]), method="L-BFGS-B", jac=True, options=options)
         return k + found.x @ skew, float(found.fun)
 
     def spin_changes(self, k: Array) -> dict[int, complex]:
@@ -134,9 +142,9 @@ class ZoneProbe(Probe):
         if self._coarse or not (may_dip or self._is_local):
             return best, lowest
         starts = self._grid[np.argsort(values)[:3]]
-        k, value = min((dispersion.descend(k, 0.03, accuracy=1e-3) for k in starts), key=itemgetter(1))
+        k, value = min((dispersion.descend(k, *_ROUGH_DESCENT) for k in starts), key=itemgetter(1))
         if abs(value) < _NEARLY_CRITICAL:
-            k, value = dispersion.descend(k, 0.003, accuracy=1e-7)
+            k, value = dispersion.descend(k, *_FINE_DESCENT)
         return (_tidy(k, dispersion), value) if value < lowest - 10 * dispersion.noise else (best, lowest)
 
     def amplitudes(self, state: State, mode: Mode) -> Array:
@@ -150,14 +158,14 @@ class ZoneProbe(Probe):
             periods = (cell - group.cell.wrap(cell)) @ np.linalg.inv(group.cell.matrix)
             amplitudes[layout.site[layout.orbit[slot]]] = change * np.exp(-2j * np.pi * periods @ mode.k)
         largest = amplitudes[abs(amplitudes).argmax()]
-        return np.asarray(amplitudes / largest if abs(largest) > 1e-9 else 0 * amplitudes)
+        return np.asarray(amplitudes / largest if abs(largest) > _NO_SPIN else 0 * amplitudes)
 
 
 def _tidy(k: Array, dispersion: _Dispersion) -> Array:
     """Round each component to a simple fraction where that costs no margin."""
     lowest = dispersion(k)
     for axis in range(len(k)):
-        if fraction := as_fraction(k[axis : axis + 1], LONGEST_PERIOD, 1e-3):
+        if fraction := as_fraction(k[axis : axis + 1], LONGEST_PERIOD, _ROUGH_DESCENT[1]):
             rounded = k.copy()
             rounded[axis] = fraction[0][0] / fraction[1]
             if abs(rounded - k).max() < K_ACCURACY or dispersion(rounded) <= lowest + dispersion.noise:

@@ -18,13 +18,13 @@ from itertools import pairwise, product
 
 import gmpy2
 import numpy as np
-from scipy.optimize import brentq
 
 from cvmtc import progress
 from cvmtc.arrays import Array
 from cvmtc.lattices.cells import primitive
 from cvmtc.lattices.connectivity import components
 from cvmtc.lattices.net import Net
+from cvmtc.numeric.failures import root_between
 from cvmtc.numeric.planar.drawing import Drawing, planar_drawing
 
 _FINE_STEP, _COARSE_STEP = 1.03, 1.3
@@ -32,6 +32,7 @@ _FINE_STEP, _COARSE_STEP = 1.03, 1.3
 _WARM = 4.0
 """The beta max|J| up to which steps are fine."""
 _GUARD_BITS = 100
+"""Kept after the worst cancellation."""
 _WORK = 3e7
 """Cooling stops when the bits of precision, times the square of the matrix's size, pass this: about a second."""
 _MAX_BITS = 30_000
@@ -147,4 +148,4 @@ def _is_frustrated(drawing: Drawing) -> bool:
 
 def _zero(pfaffian: _Pfaffian, warmer: float, colder: float) -> float:
     scale = abs(pfaffian(warmer))
-    return float(brentq(lambda beta: float(pfaffian(beta) / scale), warmer, colder, xtol=1e-16 * warmer, maxiter=500))
+    return root_between(lambda beta: float(pfaffian(beta) / scale), warmer, colder, float(np.finfo(float).eps))

@@ -1,0 +1,50 @@
+"""The result of `critical`, for a lattice or for a finite sample."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from cvmtc.arrays import Array
+from cvmtc.errors import Status
+
+
+@dataclass(frozen=True, kw_only=True)
+class CriticalPoint:
+    """Where order sets in on cooling. With no transition, `beta_c` is infinite and `t_c` is 0."""
+
+    lattice: str
+    dim: int | None
+    cluster: str
+    beta_c: float | None = None
+    t_c: float | None = None
+    bethe_beta_c: float | None = None
+    reference_beta_c: float | None = None
+    relative_error: float | None = None
+    """beta_c / reference_beta_c - 1."""
+    transition: str | None = None
+    wavevector: tuple[float, ...] | None = None
+    """Cartesian, in radians per unit length."""
+    status: Status = "ok"
+    field: float = 0.0
+    phase: str | None = None
+    reference_uncertainty: float | None = None
+    reference_source: str | None = None
+    supercells: str | None = None
+    """Which were searched for ordered states."""
+    note: str | None = None
+    precise_beta_c: Decimal | None = None
+    precise_t_c: Decimal | None = None
+    """These two have the `digits` that were asked for."""
+    participation_ratio: float | None = None
+    """For a finite model: the fraction of the sites that the unstable mode covers."""
+    mode: Array | None = dataclasses.field(default=None, repr=False, compare=False)
+    """For a finite model: that mode's amplitude on each site, with unit norm."""
+
+
+def located(beta: float) -> dict[str, Any]:
+    """The entries of a `CriticalPoint` that follow from beta_c."""
+    return {"beta_c": beta, "t_c": 1 / beta, "status": "ok" if beta < math.inf else "no-transition"}

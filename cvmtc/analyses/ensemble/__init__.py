@@ -1,0 +1,1 @@
+"""Many random samples: running them, storing them and averaging them."""

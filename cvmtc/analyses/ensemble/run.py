@@ -1,0 +1,118 @@
+"""Many random samples of a lattice: each one's critical point, or its thermodynamics."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cvmtc import progress
+from cvmtc.analyses.ensemble.store import CRITICAL, THERMAL, SampleResult, Store
+from cvmtc.analyses.ensemble.workers import run_tasks
+from cvmtc.analyses.sample.critical import first_instability_of
+from cvmtc.analyses.sample.solve import solve_many
+from cvmtc.errors import InputError, scales, whole
+from cvmtc.files import FilePath
+from cvmtc.models.samples import MAX_SEED, Disorder, Recipe, recipe
+from cvmtc.readers.catalog import LatticeSpec, resolve
+from cvmtc.regions.finite import LONGEST_DEFAULT_LOOP, check_cluster, finite_regions, loop_name
+from cvmtc.regions.periodic import shortest_loop
+
+MAX_ROWS = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Task:
+    recipe: Recipe
+    cluster: str
+    temperatures: tuple[float, ...]
+    sample: int
+    seed: int
+
+    def __call__(self) -> list[SampleResult]:
+        model = self.recipe.sample(self.seed)
+        row = SampleResult(
+            sample=self.sample, seed=self.seed, lattice=self.recipe.lattice.name, cluster=self.cluster,
+            size="x".join(map(str, self.recipe.shape)), couplings=str(self.recipe.disorder),
+        )  # fmt: skip
+        with threadpool_limits(1), progress.silence():  # threaded sums would make the last digits depend on the machine
+            if not self.temperatures:
+                point = first_instability_of(replace(finite_regions(model, self.cluster), notes=()))
+                return [_filled(row, point, CRITICAL)]
+            solutions = solve_many(
+                model, 1 / np.array(self.temperatures), cluster=self.cluster, threads=1, strict=False
+            )
+        pairs = zip(self.temperatures, solutions, strict=True)
+        return [_filled(replace(row, temperature=T), solution, THERMAL) for T, solution in pairs]
+
+
+def _filled(row: SampleResult, result: object, quantities: tuple[str, ...]) -> SampleResult:
+    return replace(row, **{name: getattr(result, name) for name in (*quantities, "status", "note")})
+
+
+def sample_seed(seed: int, sample: int) -> int:
+    """48 bits: too many to collide, and few enough for a spreadsheet to keep."""
+    return int.from_bytes(hashlib.sha256(f"{seed} {sample}".encode()).digest()[:6], "big")
+
+
+def ensemble(
+    lattice: LatticeSpec | None = None,
+    *,
+    size: int | Sequence[int],
+    couplings: str | Iterable[str],
+    samples: int,
+    seed: int = 0,
+    dim: int | None = None,
+    cluster: str | None = None,
+    temperatures: Iterable[float] | None = None,
+    coupling: float = 1.0,
+    field_std: float = 0.0,
+    periodic: bool = True,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    store: FilePath | None = None,
+    resume: bool = False,
+) -> list[SampleResult]:
+    """A row for each sample and kind of `couplings`; with `temperatures`, one for each temperature too.
+
+    The samples are those of `generate` with each row's `seed`. Failed ones are rows like any other: check `status`.
+
+    Args:
+        jobs: local processes. With more than one, a script must guard its top level with `if __name__ == "__main__"`.
+        scheduler: the address of a Dask scheduler, to use instead.
+        store: a CSV file to which finished samples are saved as they come.
+        resume: keep the samples that `store` already has.
+    """
+    base = recipe(resolve(lattice, dim, coupling), size, "ferro", field_std, periodic)
+    kinds = list(dict.fromkeys(map(Disorder.parse, [couplings] if isinstance(couplings, str) else couplings)))
+    Ts = () if temperatures is None else tuple(dict.fromkeys(scales("temperature", temperatures)))
+    samples, seed = whole("the number of samples", samples, 1, MAX_ROWS), whole("the seed", seed, 0, MAX_SEED)
+    if not 0 < len(kinds) * samples * max(len(Ts), 1) <= MAX_ROWS:
+        raise InputError(f"an ensemble has from 1 to {MAX_ROWS:,} rows; change the samples, couplings or temperatures")
+    if field_std and not Ts:
+        raise InputError("samples with fields have no critical point; add --temperatures or drop --field-std")
+    if resume and store is None:
+        raise InputError("--resume needs the file of the earlier run; add -o FILE")
+    name = check_cluster(cluster) if cluster else loop_name(shortest_loop(base.lattice, LONGEST_DEFAULT_LOOP))
+    # Stored files are matched against this text, so its form is part of their format.
+    bonds = [(b.source, b.target, list(b.offset), b.J) for b in base.lattice.bonds]
+    parameters = (len(base.lattice.sites), bonds, base.shape, base.field_std, bool(periodic), name, seed, Ts)
+    saved = Store(store, repr((*parameters, list(map(str, kinds)))), list(map(str, kinds)), samples, Ts, resume)
+    tasks = [
+        _Task(replace(base, disorder=kind), name, Ts, sample, sample_seed(seed, sample))
+        for kind in kinds
+        for sample in range(samples)
+        if (str(kind), sample) not in saved.finished
+    ]
+    try:
+        progress.report("samples", len(saved.finished), len(kinds) * samples)
+        with run_tasks(tasks, jobs, scheduler) as results:
+            for rows in results:
+                saved.add(rows)
+                progress.report("samples", len(saved.finished), len(kinds) * samples)
+    finally:
+        saved.save()
+    return saved.rows()

@@ -1,0 +1,151 @@
+"""The critical point of a lattice."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from decimal import Context, Decimal
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cvmtc import progress
+from cvmtc.analyses.critical_point import CriticalPoint, located
+from cvmtc.analyses.paper import plaquette
+from cvmtc.analyses.references import relative_error, true_value
+from cvmtc.errors import NoAnswerError, checked, joined, reals, whole
+from cvmtc.lattices.connectivity import connection_notes
+from cvmtc.lattices.hypercubic import hypercubic_name
+from cvmtc.lattices.problem import Problem
+from cvmtc.lattices.waves import diagonal_wavevector
+from cvmtc.numeric import hypercubic
+from cvmtc.readers.catalog import LatticeSpec, resolve
+
+if TYPE_CHECKING:
+    from cvmtc.phases.search import LatticeSearch
+
+MAX_DIGITS = 10_000
+MAX_FIELD = 1e36
+_GUARD_DIGITS = 10
+
+SupercellSpec = str | Sequence[int] | Sequence[Sequence[int]]
+
+
+def critical(
+    lattice: LatticeSpec | None = None,
+    *,
+    dim: int | None = None,
+    cluster: str | None = None,
+    coupling: float = 1.0,
+    field: float = 0.0,
+    supercell: SupercellSpec | None = None,
+    digits: int | None = None,
+    strict: bool = True,
+) -> CriticalPoint:
+    """The highest temperature at which a lattice orders.
+
+    Args:
+        lattice: a built-in name, a lattice file or a `Lattice`; or give `dim` for the hypercubic lattice.
+        cluster: the approximation; `pair` is Bethe, and `auto` the best sound rung of a ladder of clusters.
+        coupling: multiplies every bond, so -1 makes an antiferromagnet.
+        supercell: one more period to search for ordered states, as its sides or as rows of lattice vectors.
+        digits: also compute `precise_beta_c` and `precise_t_c`, to this many significant digits.
+        strict: raise `NoAnswerError` instead of returning a result whose `status` is a failure.
+    """
+    (point,) = critical_line(
+        lattice, fields=[field], dim=dim, cluster=cluster, coupling=coupling, supercell=supercell, digits=digits,
+        strict=strict,
+    )  # fmt: skip
+    return point
+
+
+def critical_line(
+    lattice: LatticeSpec | None = None,
+    *,
+    fields: Iterable[float],
+    dim: int | None = None,
+    cluster: str | None = None,
+    coupling: float = 1.0,
+    supercell: SupercellSpec | None = None,
+    digits: int | None = None,
+    strict: bool = True,
+) -> list[CriticalPoint]:
+    """`critical` in each of several fields: the boundary of the ordered phases."""
+    values = reals("field", fields, -MAX_FIELD, MAX_FIELD)
+    problem = resolve(lattice, dim, coupling)
+    digits = None if digits is None else whole("the number of digits", digits, 1, MAX_DIGITS)
+    name = (cluster or "plaquette").strip().lower()
+    if problem.is_by_dimension and name in ("pair", "plaquette") and not any(values) and supercell is None:
+        point = with_reference(_by_the_paper(problem.dim, name, problem.coupling), problem)
+        if digits and problem.dim > 1:
+            closed_form = plaquette.closed_form_beta(name, problem.dim, digits + _GUARD_DIGITS)
+            point = _with_digits(point, closed_form, problem.coupling, digits)
+        return [point] * len(values)
+
+    from cvmtc.phases.search import LatticeSearch
+
+    search = LatticeSearch(problem, cluster, supercell)
+    search.check(values, digits)
+    tracked = progress.track(values, "fields") if len(values) > 1 else values
+    return [checked(critical_point(search, field, digits), strict) for field in tracked]
+
+
+def critical_point(search: LatticeSearch, field: float = 0.0, digits: int | None = None) -> CriticalPoint:
+    """One row, with its reference and its notes; a failure is a row too."""
+    from cvmtc.phases.trust import doubts
+
+    problem = search.problem
+    point = CriticalPoint(lattice=problem.name, dim=problem.dim, cluster=search.system.cluster, field=field)
+    point = replace(point, supercells=search.diagram(field).searched, bethe_beta_c=search.bethe_beta(field))
+    try:
+        found = search.transition(field)
+        note = joined(found.note, *([] if field else doubts(search, found)))
+        point = replace(point, **located(found.beta), transition=found.kind, note=note)
+        if found.order:
+            point = replace(point, phase=found.order.phase, wavevector=found.order.wavevector)
+            if digits:
+                point = _with_digits(point, search.precise_beta(digits + 5), problem.coupling, digits)
+    except NoAnswerError as error:
+        point = replace(point, beta_c=None, t_c=None, status=error.status, note=error.reason)
+    if problem.source:
+        point = replace(point, note=joined(point.note, *connection_notes(problem.net)))
+    return point if field else with_reference(point, problem)
+
+
+def _by_the_paper(dim: int, cluster: str, coupling: float) -> CriticalPoint:
+    bethe = float(hypercubic.bethe(np.array([float(dim)]))[0])
+    beta = bethe if cluster == "pair" else float(plaquette.plaquette_beta([dim])[0])
+    point = CriticalPoint(
+        lattice=hypercubic_name(dim),
+        dim=dim,
+        cluster=cluster,
+        bethe_beta_c=bethe / abs(coupling),
+        **located(beta / abs(coupling)),
+    )
+    if point.status != "ok":
+        return replace(point, note="there is no transition: a chain orders only at T = 0")
+    return replace(
+        point,
+        transition="continuous",
+        phase="ferromagnetic" if coupling > 0 else "antiferromagnetic",
+        wavevector=diagonal_wavevector(0.0 if coupling > 0 else math.pi, dim),
+    )
+
+
+def with_reference(point: CriticalPoint, problem: Problem) -> CriticalPoint:
+    if (known := true_value(problem)) is None:
+        return point
+    return replace(
+        point,
+        reference_beta_c=known.beta_c,
+        reference_uncertainty=known.uncertainty,
+        reference_source=known.source,
+        relative_error=relative_error(point.beta_c, known.beta_c),
+    )
+
+
+def _with_digits(point: CriticalPoint, beta_J: Decimal, coupling: float, digits: int) -> CriticalPoint:
+    """The coupling counts as the decimal number that was typed."""
+    J, context = Decimal(repr(abs(coupling))), Context(prec=digits)
+    return replace(point, precise_beta_c=context.divide(beta_J, J), precise_t_c=context.divide(J, beta_J))

@@ -1,0 +1,109 @@
+"""What there is to choose from: the lattices, and the regions of an approximation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from math import comb
+
+import numpy as np
+
+from cvmtc.numeric.periodic.system import System
+from cvmtc.phases.search import LatticeSearch, cluster_names
+from cvmtc.readers import catalog
+from cvmtc.readers.catalog import LatticeSpec, resolve
+from cvmtc.regions import hypercubic, messages
+from cvmtc.regions.orbits import Kind, Kinds
+
+Point = tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LatticeEntry:
+    lattice: str
+    dim: int
+    cluster: str
+    sites: int
+    """In the largest basic cluster."""
+    default: bool
+
+
+def list_lattices(lattices: Iterable[LatticeSpec] | None = None) -> list[LatticeEntry]:
+    """The named clusters of each lattice, by default of each built-in one. For `auto`, the rung that it picks."""
+    entries = []
+    for name in catalog.BUILT_IN if lattices is None else lattices:
+        problem = resolve(name)
+        systems = (LatticeSearch(problem, cluster).system for cluster in cluster_names(problem))
+        for index, (cluster, system) in enumerate({system.cluster: system for system in systems}.items()):
+            size = max(map(len, system.regions.regions))
+            entries.append(
+                LatticeEntry(lattice=system.name, dim=system.dim, cluster=cluster, sites=size, default=not index)
+            )
+    return entries
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegionKind:
+    """The regions that the symmetry makes equivalent. All counts but `per_site` are for one region."""
+
+    size: int
+    counting_number: int
+    per_site: float
+    ancestors: int
+    fields: int
+    """The 4M fields that it receives: one from each ancestor for each subset that it owns."""
+    parent_to_child_fields: int
+    """The fields that parent-to-child messages use for the same moments."""
+    gauge_free: bool
+    """Whether the paper's fields into it are independent and enough."""
+    points: tuple[Point, ...] = field(repr=False)
+    """The Cartesian positions of one such region."""
+    bonds: tuple[tuple[int, int], ...] = field(repr=False)
+    """Between its points."""
+    parents: dict[int, int] = field(repr=False, hash=False)
+    """How many parents it has of each kind, numbered as in the list of kinds."""
+
+
+def list_regions(
+    lattice: LatticeSpec | None = None, *, dim: int | None = None, cluster: str | None = None
+) -> list[RegionKind]:
+    """The kinds of region of an approximation, from large to small."""
+    system = LatticeSearch(resolve(lattice, dim), cluster).system
+    kinds = Kinds(system.regions, system.regions.group)
+    rows = [_describe(system, kinds, kind) for kind in kinds.all]
+    return rows if system.dim == system.lattice.dim else [_in_more_dimensions(system, row) for row in rows]
+
+
+def _describe(system: System, kinds: Kinds, kind: Kind) -> RegionKind:
+    graph, node, sites = system.regions.patch, kind.region.node, kind.region.sites
+    owned = len(messages.owned_subsets(kind.size, kind.region.subregions))
+    parents = [kinds.locate(np.array(system.regions.shape(parent)))[0] for parent in messages.parents(graph, node)]
+    return RegionKind(
+        size=kind.size,
+        counting_number=kind.region.counting,
+        per_site=float(kind.per_site),
+        ancestors=len(graph.ancestors(node)),
+        fields=owned * len(graph.ancestors(node)),
+        parent_to_child_fields=owned * messages.parent_to_child_messages(graph, node),
+        gauge_free=messages.is_gauge_free(graph, node),
+        points=tuple(map(tuple, system.lattice.positions(kind.sites).tolist())),
+        bonds=tuple(system.lattice.bonds_within(sites)),
+        parents={index: parents.count(index) for index in sorted(set(parents))},
+    )
+
+
+def _in_more_dimensions(system: System, row: RegionKind) -> RegionKind:
+    """Recount a face of the k-cube. Its Moebius function is +1 or -1, so only a counting number can be zero."""
+    dim, k, face = system.dim, system.lattice.dim, hypercubic.face_dimension(row.size)
+    above = {larger: hypercubic.faces_above(dim, face, larger) for larger in range(face, k + 1)}
+    owned, ancestors = row.fields // max(row.ancestors, 1), sum(above.values()) - 1
+    return replace(
+        row,
+        counting_number=hypercubic.counting_number(dim, k, face),
+        per_site=float(comb(dim, face)),
+        ancestors=ancestors,
+        fields=owned * ancestors,
+        parent_to_child_fields=owned * sum(above[child] * 2 * (dim - child) for child in range(face, k)),
+        gauge_free=all(hypercubic.counting_number(dim, k, larger) for larger in above),
+        parents=dict.fromkeys(row.parents, 2 * (dim - face)),
+    )

@@ -1,0 +1,235 @@
+"""Thermodynamics of a lattice at any temperature and field."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cvmtc import progress
+from cvmtc.analyses.lattice.critical import MAX_FIELD, SupercellSpec
+from cvmtc.arrays import Array
+from cvmtc.errors import InputError, NoAnswerError, Status, checked, joined, reals, scales
+from cvmtc.lattices.connectivity import connection_notes
+from cvmtc.lattices.hypercubic import hypercubic_name
+from cvmtc.lattices.waves import diagonal_wavevector
+from cvmtc.numeric.failures import numerical_failures
+from cvmtc.numeric.periodic import precise
+from cvmtc.numeric.periodic.arithmetic import Number
+from cvmtc.numeric.periodic.system import System
+from cvmtc.phases.diagram import MAX_DRIVE, Diagram, Transition
+from cvmtc.phases.labels import order_of
+from cvmtc.phases.ordered import Phase
+from cvmtc.phases.search import LatticeSearch
+from cvmtc.phases.trust import doubts
+from cvmtc.readers.catalog import LatticeSpec, resolve
+
+MAX_POINTS = 100_000
+_ILL_CONDITIONED, _SINGULAR = 1e8, 1e12
+"""Condition numbers beyond which the responses are computed with more bits, or, if that is too dear, not at all."""
+_EXTRA_BITS, _BITS_PER_FIELD, _MAX_BITS = 200, 12, 20_000
+"""A field theta makes probabilities of exp(-4 theta), and the responses cancel twice as many digits."""
+_ROUNDING = 1e-9
+"""A quantity that cannot be negative may be so by this much."""
+_UNMAGNETIZED = 1e-11
+"""What rounding leaves of the sum over an antiferromagnet's sublattices."""
+_DIVERGED = -1e9
+"""A susceptibility below this is at T_c to the last digit, where it may take either sign."""
+_NEGATIVE_ENTROPY = "the entropy is negative: this cluster is too small here"
+_NEAR_FOLD = 0.8
+"""The responses diverge at a fold. Beyond this fraction of its beta, that artefact is a large part of them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepPoint:
+    """The stable state at one temperature and field. Quantities are per site; the energy includes the field."""
+
+    temperature: float
+    field: float
+    phase: str | None = None
+    free_energy: float | None = None
+    energy: float | None = None
+    entropy: float | None = None
+    magnetization: float | None = None
+    order_parameter: float | None = None
+    specific_heat: float | None = None
+    susceptibility: float | None = None
+    """d magnetization / d field."""
+    status: Status = "ok"
+    U: float | None = None
+    u_P: float | None = None
+    u_L: float | None = None
+    wavevector: tuple[float, ...] | None = None
+    supercells: str | None = None
+    note: str | None = None
+    cluster: str | None = None
+
+
+def sweep(
+    lattice: LatticeSpec | None = None,
+    *,
+    temperatures: float | Iterable[float],
+    fields: float | Iterable[float] = 0.0,
+    dim: int | None = None,
+    cluster: str | None = None,
+    coupling: float = 1.0,
+    supercell: SupercellSpec | None = None,
+    messages: bool = False,
+    strict: bool = True,
+) -> list[SweepPoint]:
+    """The equilibrium state at each field and temperature. No point depends on the others.
+
+    With `messages`, the hypercubic plaquette also gives the paper's U, u_P and u_L. The other arguments are those of
+    `critical`.
+    """
+    Ts, hs = scales("temperature", temperatures), reals("field", fields, -MAX_FIELD, MAX_FIELD)
+    if len(Ts) * len(hs) > MAX_POINTS:
+        raise InputError(f"{len(Ts) * len(hs):,} points are past the limit of {MAX_POINTS:,}; use fewer")
+    search = LatticeSearch(resolve(lattice, dim, coupling), cluster, supercell, beta_max=1 / min(Ts))
+    return sweep_points(search, Ts, hs, messages, strict)
+
+
+def sweep_points(
+    search: LatticeSearch, Ts: list[float], hs: list[float], messages: bool = False, strict: bool = True
+) -> list[SweepPoint]:
+    search.check(hs)
+    system = search.system
+    if min(Ts) < (coldest := (system.local_field / system.dim + max(map(abs, hs))) / MAX_DRIVE):
+        raise InputError(f"the temperature {min(Ts):g} is below the limit of {coldest:.3g} for these bonds and fields")
+    hypercubic = system.lattice.built_in and system.name == hypercubic_name(system.dim) and system.dim > 1
+    if messages and not (hypercubic and system.cluster in ("plaquette", "loops:4")):
+        raise InputError("--messages is for the plaquette on a hypercubic lattice of two or more dimensions")
+
+    zero_field = _ZeroField(search)
+    points = []
+    with system.arithmetic.active():
+        for field, T in progress.track([(h, T) for h in hs for T in Ts], "sweep"):
+            with progress.silence():
+                points.append(checked(_point(search, zero_field, T, field, messages), strict))
+    return points
+
+
+class _ZeroField:
+    """What the transition in zero field means for the other points. It is located only if one of them needs it."""
+
+    def __init__(self, search: LatticeSearch) -> None:
+        self.search = search
+
+    @cached_property
+    def diagram(self) -> Diagram | None:
+        with suppress(InputError):
+            return self.search.diagram(0.0)
+        return None
+
+    @cached_property
+    def transition(self) -> Transition | None:
+        with suppress(NoAnswerError):
+            return self.diagram.transition() if self.diagram else None
+        return None
+
+    @cached_property
+    def curie_beta(self) -> float:
+        """Where the lattice becomes a ferromagnet, if it does."""
+        if self.diagram and self.search.system.lattice.is_ferromagnet and self.diagram.disordered.failure:
+            return self.diagram.disordered.beta
+        found = self.transition
+        return found.beta if found and found.order and found.order.phase == "ferromagnetic" else math.inf
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        return doubts(self.search, self.transition) if self.transition else []
+
+    @cached_property
+    def connection(self) -> list[str]:
+        return connection_notes(self.search.problem.net) if self.search.problem.source else []
+
+
+def _point(search: LatticeSearch, zero_field: _ZeroField, T: float, field: float, messages: bool) -> SweepPoint:
+    system, diagram = search.system, search.diagram(field)
+    point = blank = SweepPoint(temperature=T, field=field, supercells=diagram.searched, cluster=system.cluster)
+    try:
+        phase = diagram.equilibrium(1 / T)
+        point = _measure(replace(point, note=diagram.caveat(phase)), system, phase)
+        if field and point.phase == "paramagnetic" and zero_field.curie_beta < math.inf:
+            point = _magnetized(point, system, below_curie=zero_field.curie_beta < 1 / T)
+        point = _with_messages(point, system, phase) if messages else point
+        fold = (zero_field.diagram or diagram).fold if diagram.is_smooth else diagram.fold
+        fold_note = _fold_note(system, fold, 1 / T, is_disordered=phase.pattern is None)
+    except NoAnswerError as error:
+        return replace(blank, status=error.status, note=joined(error.reason, *zero_field.connection))
+    notes = [point.note, fold_note, *([] if field else zero_field.doubts), *zero_field.connection]
+    return replace(point, note=joined(*notes))
+
+
+def _fold_note(system: System, fold: float | None, beta: float, is_disordered: bool) -> str | None:
+    """A cluster whose paramagnet folds back is suspect everywhere, and useless just above the fold."""
+    if fold is None:
+        return None
+    where = f"the paramagnet of {system.cluster} folds back at T = {1 / fold:.5g}"
+    if is_disordered and beta > _NEAR_FOLD * fold:
+        raise NoAnswerError(
+            "breakdown", f"{where}, and just above that its responses are artefacts; --cluster auto avoids this"
+        )
+    return f"{where}, so trust this cluster only far from there"
+
+
+def _magnetized(point: SweepPoint, system: System, below_curie: bool) -> SweepPoint:
+    """A ferromagnet in a field has no sharp phases: it is named for the side of its zero-field transition."""
+    point = replace(point, order_parameter=abs(point.magnetization or 0.0))
+    return (
+        replace(point, phase="ferromagnetic", wavevector=diagonal_wavevector(0.0, system.dim)) if below_curie else point
+    )
+
+
+@numerical_failures()
+def _measure(point: SweepPoint, system: System, phase: Phase) -> SweepPoint:
+    beta, field, equations = 1 / point.temperature, abs(point.field), phase.state.equations
+    observables, minus_energy = phase.observables, equations.drive(1, field)
+    (heat, first), (response, second) = observables.variance(minus_energy), observables.variance(equations.spins)
+    if equations.size > precise.MAX_SLOTS:
+        if max(first, second) > _SINGULAR or not -_ROUNDING < response < _ILL_CONDITIONED:
+            raise NoAnswerError("not-converged", "the linearised equations are too nearly singular for the responses")
+    elif max(first, second) > _ILL_CONDITIONED:  # a cold chain, or a hair from T_c
+        strongest = float(abs(phase.state.theta).max())
+        sharper = system.with_bits(min(_EXTRA_BITS + int(_BITS_PER_FIELD * strongest), _MAX_BITS))
+        with sharper.arithmetic.active():
+            return _measure(point, sharper, Phase(precise.sharpen(sharper, phase.state, beta, field)))
+    order = order_of(system, phase, field)
+    magnetization = float(observables.magnetizations.mean())
+    sign = math.copysign(1, point.field or magnetization)
+    return replace(
+        point,
+        phase=order.phase,
+        wavevector=order.wavevector,
+        order_parameter=order.parameter,
+        free_energy=-observables.log_z / beta,
+        energy=-observables.mean(minus_energy),
+        entropy=observables.entropy,
+        magnetization=sign * magnetization if field or abs(magnetization) > _UNMAGNETIZED else 0.0,
+        specific_heat=0.0 if -_ROUNDING < heat * beta**2 < 0 else float(heat * beta**2),
+        susceptibility=math.inf if response < _DIVERGED else float(response * beta),
+        note=joined(point.note, _NEGATIVE_ENTROPY * (observables.entropy < -_ROUNDING)),
+    )
+
+
+def _with_messages(point: SweepPoint, system: System, phase: Phase) -> SweepPoint:
+    """A region's field differs from that of a smaller one by the messages that enter only the smaller."""
+    state, d = phase.state, system.dim
+    if np.ptp(phase.observables.magnetizations) > _ROUNDING:
+        return replace(point, note="the paper's messages are uniform, and this state is not")
+    layout = state.equations.layout
+    sizes = np.array([block.kind.size for block in state.equations.blocks])[layout.block_of]
+
+    def field(size: int, orbits: Array) -> Number:
+        return state.theta[np.flatnonzero((sizes == size) & orbits[layout.orbit])[0]]
+
+    spins, bonds = layout.order == 1, layout.coupling != 0
+    link = field(1, spins) - field(2, spins)  # u_L + 2 (d - 1) u_P
+    plaquette = field(1, spins) - field(4, spins)  # 2 u_L + (4 d - 5) u_P
+    u_P, sign = 2 * link - plaquette, math.copysign(1, point.field)
+    U, u_L = field(2, bonds) - field(4, bonds), link - 2 * (d - 1) * u_P
+    return replace(point, U=float(U), u_P=sign * float(u_P), u_L=sign * float(u_L))

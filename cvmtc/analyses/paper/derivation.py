@@ -1,0 +1,38 @@
+"""The derivation of the plaquette's critical point, step by step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from cvmtc.errors import whole
+from cvmtc.lattices.hypercubic import MAX_DIM
+
+
+@dataclass(frozen=True, kw_only=True)
+class DerivationStep:
+    step: str
+    expression: str
+    """An equation in plain text, with sympy's syntax on either side."""
+    latex: str = field(repr=False)
+    equation: Any = field(repr=False)
+    """The same as a sympy object."""
+
+
+def derive(dim: int | None = None) -> list[DerivationStep]:
+    """From the paper's traces to beta_c, for a symbolic dimension d or a given one."""
+    dim = None if dim is None else whole("the dimension", dim, 1, MAX_DIM)
+
+    import sympy as sp
+
+    from cvmtc.symbolic.steps import steps
+
+    return [
+        DerivationStep(
+            step=name,
+            expression=f"{left} = {right}".replace("\n", ""),
+            latex=f"{sp.latex(left)} = {sp.latex(right, ln_notation=True)}".replace("operatorname", "mathrm"),
+            equation=sp.Eq(left, right, evaluate=False),
+        )
+        for name, left, right in steps(dim)
+    ]

@@ -1,0 +1,103 @@
+"""Methods side by side over dimensions, as in the paper's table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from cvmtc import progress
+from cvmtc.analyses import references
+from cvmtc.analyses.paper.plaquette import plaquette_beta
+from cvmtc.errors import InputError, NoAnswerError, Status, checked, choice, whole
+from cvmtc.lattices.hypercubic import CUBES, MAX_DIM, hypercubic_name
+from cvmtc.numeric import hypercubic
+from cvmtc.readers.catalog import resolve
+
+METHODS = ("reference", "plaquette", "loop_corrected", "bethe", "mean_field", "cube", "tesseract")
+PAPER_METHODS = METHODS[:4]
+MAX_ROWS = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableRow:
+    """One dimension. A method that was not asked for, or does not exist there, is None."""
+
+    dim: int
+    reference: float | None = None
+    plaquette: float | None = None
+    loop_corrected: float | None = None
+    bethe: float | None = None
+    mean_field: float | None = None
+    cube: float | None = None
+    tesseract: float | None = None
+    reference_uncertainty: float | None = None
+    reference_source: str | None = None
+    status: Status = "ok"
+    note: str | None = None
+
+
+def check_methods(methods: Iterable[str]) -> list[str]:
+    names = ("bethe" if name.strip().lower() == "pair" else name for name in methods)
+    return list(dict.fromkeys(choice("method", name, METHODS) for name in names))
+
+
+def table(
+    dims: Iterable[int] = range(2, 7),
+    *,
+    methods: Iterable[str] = PAPER_METHODS,
+    quantity: str = "beta",
+    reference: str = "best",
+    strict: bool = True,
+) -> list[TableRow]:
+    """The critical point of the hypercubic ferromagnet with J = 1, by several methods.
+
+    Args:
+        methods: from `plaquette`, `loop_corrected`, `bethe`, `mean_field`, `cube` and `tesseract`.
+        quantity: `beta`, `temperature`, or `error` for beta_c / reference - 1.
+        reference: `best` for the best known values, or `paper` for the paper's older ones.
+    """
+    wanted = [whole("the dimension", dim, 1, MAX_DIM) for dim in islice(dims, MAX_ROWS + 1)]
+    if not 0 < len(wanted) <= MAX_ROWS:
+        raise InputError(f"give from 1 to {MAX_ROWS:,} dimensions")
+    quantity = choice("quantity", quantity, ("beta", "temperature", "error"))
+    collection = choice("set of references", reference, references.SETS)
+    names = check_methods([methods] if isinstance(methods, str) else methods)
+    formulas = {
+        "plaquette": plaquette_beta,
+        "loop_corrected": hypercubic.loop_corrected,
+        "bethe": hypercubic.bethe,
+        "mean_field": hypercubic.mean_field,
+    }
+    columns = {name: formulas[name](np.array(wanted, float)).tolist() for name in names if name in formulas}
+    rows = []
+    for index, dim in enumerate(progress.track(wanted, "dimensions")):
+        betas = {name: column[index] for name, column in columns.items() if not math.isnan(column[index])}
+        extra: dict[str, Any] = {}
+        for name in names:
+            if name in ("cube", "tesseract") and dim >= CUBES[name]:
+                try:
+                    betas[name] = _by_the_solver(dim, name)
+                except NoAnswerError as error:
+                    extra |= {"status": error.status, "note": f"{name}: {error.reason}"}
+        known = references.reference(hypercubic_name(dim), collection)
+        if known:
+            betas["reference"] = known.beta_c
+            scale = {"beta": 1, "temperature": known.beta_c**-2, "error": 1 / known.beta_c}[quantity]
+            extra |= {"reference_uncertainty": known.uncertainty * scale, "reference_source": known.source}
+        for name, beta in betas.items():
+            error_of = references.relative_error(beta, known.beta_c if known else None)
+            extra[name] = {"beta": beta, "temperature": 1 / beta, "error": error_of}[quantity]
+        rows.append(checked(TableRow(dim=dim, **extra), strict))
+    return rows
+
+
+def _by_the_solver(dim: int, cluster: str) -> float:
+    from cvmtc.phases.search import LatticeSearch
+
+    with progress.silence():
+        return LatticeSearch(resolve(None, dim), cluster).transition(0.0).beta

@@ -1,0 +1,1 @@
+"""One finite model: making it, solving it, and finding its critical point."""

@@ -1,0 +1,69 @@
+"""The critical point of one finite sample."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from cvmtc import progress
+from cvmtc.analyses.critical_point import CriticalPoint, located
+from cvmtc.analyses.sample.solve import RegionsSpec, regions_of
+from cvmtc.errors import InputError, NoAnswerError, checked
+from cvmtc.readers.models import as_model
+from cvmtc.regions.finite import FiniteRegions, check_cluster, finite_regions
+
+LOCALISED = 0.1
+"""A mode that covers less than this fraction of the sites is called localised."""
+_PRINTED_ACCURACY = 1e-8
+"""A beta_c that is less accurate than this has wrong digits in the table, and says so."""
+
+
+def critical_sample(
+    model: Any,
+    *,
+    cluster: str | None = None,
+    regions: RegionsSpec | None = None,
+    ignore_fields: bool = False,
+    strict: bool = True,
+) -> CriticalPoint:
+    """The first beta at which a model's paramagnet loses stability, with the unstable mode.
+
+    A mode with a small `participation_ratio` is localised, and marks no bulk transition. The arguments are those of
+    `solve_many`; a model with fields has no paramagnet, and is refused unless `ignore_fields` is set.
+    """
+    cluster = cluster and check_cluster(cluster)
+    model = as_model(model)
+    if not model.is_symmetric and not ignore_fields:
+        raise InputError(
+            f"{model.name} has fields (or other odd terms), which break the symmetry whose loss marks the critical "
+            "point. Pass --ignore-fields to set them to zero"
+        )
+    model = model.without_fields()
+    point = first_instability_of(regions_of(model, cluster, regions))
+    if point.cluster == "pair":
+        return checked(replace(point, bethe_beta_c=point.beta_c), strict)
+    with progress.silence():
+        return checked(replace(point, bethe_beta_c=first_instability_of(finite_regions(model, "pair")).beta_c), strict)
+
+
+def first_instability_of(regions: FiniteRegions) -> CriticalPoint:
+    from cvmtc.numeric.finite.instability import first_instability
+    from cvmtc.numeric.finite.network import Network
+
+    point = CriticalPoint(lattice=regions.model.name, dim=None, cluster=regions.cluster)
+    notes = [*regions.model.notes, *regions.notes]
+    try:
+        found = first_instability(Network(regions))
+    except NoAnswerError as error:
+        return replace(point, status=error.status, note="; ".join([*notes, error.reason]))
+    point = replace(point, **located(found.beta))
+    if found.amplitudes is None:
+        notes.append("there is no transition" + f" down to T = {1 / found.stable_to:.3g}" * (1 / found.stable_to > 0))
+    else:
+        ratio = float(1 / (found.amplitudes**4).sum() / regions.model.spins)
+        point = replace(point, transition="continuous", participation_ratio=ratio, mode=found.amplitudes)
+        if ratio < LOCALISED:
+            notes.append(f"the mode is localised on under {LOCALISED:.0%} of the sites: it marks no bulk transition")
+        if found.accuracy > _PRINTED_ACCURACY:
+            notes.append(f"rigid bonds limit the relative accuracy of beta_c to about {found.accuracy:.0e}")
+    return replace(point, note="; ".join(notes) or None)

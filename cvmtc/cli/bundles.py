@@ -1,0 +1,115 @@
+"""Options that travel together, handed to a command as one typed value."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import cvmtc
+from cvmtc.cli import options, parameters
+from cvmtc.cli.lists import REAL, SIZE
+from cvmtc.cli.options import Command, Decorator, one_of
+from cvmtc.cli.parameters import Scan, Setting
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+
+def _bundle(name: str, kind: Callable[..., DataclassInstance], *decorators: Decorator) -> Decorator:
+    """Add the options, and pass those that are fields of `kind` as the one argument `name`."""
+
+    def decorate(command: Command) -> Command:
+        @options.together(*decorators)
+        @functools.wraps(command)
+        def gather(**given: Any) -> Any:
+            bundle = kind(**{field.name: given.pop(field.name) for field in fields(kind)})  # type: ignore[arg-type]
+            return command(**given, **{name: bundle})
+
+        return gather
+
+    return decorate
+
+
+@dataclass(frozen=True)
+class LatticeChoice:
+    dim: int | None
+    lattice: str | None
+    settings: tuple[Setting, ...]
+
+    def scan(self) -> Scan:
+        return Scan(self.lattice, self.settings)
+
+
+lattice_choice = _bundle(
+    "choice",
+    LatticeChoice,
+    click.option("--dim", type=int, metavar="D", help="The hypercubic lattice in D dimensions."),
+    click.option("--lattice", metavar="NAME|FILE", help="A built-in lattice (see `cvmtc lattices`) or a TOML file."),
+    parameters.option,
+)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a finite model."""
+
+    input_format: str | None
+    columns: str | None
+    vartype: str | None
+    energy_sign: str | None
+    duplicates: str | None
+    evidence: str | None
+
+    def read(self, path: str) -> cvmtc.Model:
+        return cvmtc.read_model(
+            path,
+            input_format=self.input_format,
+            columns=self.columns,
+            vartype=self.vartype,
+            energy_sign=self.energy_sign,
+            duplicates=self.duplicates,
+            evidence=True if self.evidence is None else self.evidence != "none" and self.evidence,
+        )
+
+
+reading = _bundle(
+    "reading",
+    Reading,
+    click.option("--input-format", metavar="FORMAT", help="edges, matrix, uai and others; else the contents decide."),
+    click.option("--columns", metavar="I,J,VALUE", help="Of the sites and the coupling: names, or counted from 1."),
+    click.option("--vartype", type=one_of("spin", "binary"), help="As dimod's header: the energy is plus the sum."),
+    click.option("--energy-sign", type=one_of("minus", "plus"), help="plus: the file's energy is plus the sum."),
+    click.option("--duplicates", type=one_of("sum", "same"), help="For a bond listed twice: add up, or count once."),
+    click.option("--evidence", metavar="FILE|none", help="UAI evidence; by default FILE.evid, if it is there."),
+)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How a lattice is cut into samples."""
+
+    size: list[int]
+    seed: int
+    coupling: float
+    field_std: float
+    is_open: bool
+
+
+sampling = _bundle(
+    "sampling",
+    Sampling,
+    click.option("--size", type=SIZE, required=True, help="Cells a side: 64, or 64x32."),
+    click.option("--seed", type=int, default=0, help="The same seed gives the same samples; 0 by default."),
+    options.coupling,
+    click.option("--field-std", type=REAL, default=0.0, help="Add Gaussian fields with this standard deviation."),
+    click.option("--open/--periodic", "is_open", default=False, help="The boundaries; periodic by default."),
+)
+
+
+def names(kind: type[DataclassInstance]) -> list[str]:
+    """The options in a bundle."""
+    return [field.name for field in fields(kind)]

@@ -1,0 +1,1 @@
+"""The exact high-temperature series, and where it is singular."""

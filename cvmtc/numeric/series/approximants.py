@@ -1,0 +1,147 @@
+"""Where a series f(x) ~ (1 - x/x_c)^-gamma is singular, by several families of approximants.
+
+Each family takes the coefficients, scaled so that x_c is near 1, and returns one estimate of x_c for each of its
+approximants that uses them all: NaN where that has no real singularity nearby.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from itertools import product
+
+import numpy as np
+from numpy.polynomial import polynomial as poly
+from scipy.special import binom
+
+from cvmtc.arrays import Array
+
+_WINDOW = 0.25
+"""Only a singularity this close to the first guess, relatively, can be the physical one."""
+_REAL = 1e-9
+"""A root with a smaller imaginary part is real."""
+_SPURIOUS = 0.05
+"""A pole with a smaller amplitude is cancelled by a zero beside it."""
+_FIRST_STEP, _TUNED, _MAX_STEPS = 1e-3, 1e-7, 15
+"""Of the secant method that tunes x_c."""
+
+
+def power(series: Array, exponent: float) -> Array:
+    """Of a series that starts with 1."""
+    result = np.ones(len(series))
+    for n in range(1, len(series)):
+        k = np.arange(1, n + 1)
+        result[n] = ((exponent + 1) * k - n) * series[k] @ result[n - k] / n
+    return result
+
+
+def compose(outer: Array, inner: Array) -> Array:
+    """outer(inner(x)), for inner(0) = 0."""
+    result = np.zeros(len(outer))
+    for coefficient in outer[::-1]:
+        result = np.convolve(result, inner)[: len(outer)]
+        result[0] += coefficient
+    return result
+
+
+def _log_derivative(series: Array) -> Array:
+    return np.convolve(poly.polyder(series), power(series, -1))[: len(series) - 1]
+
+
+def _times_powers(series: Array, count: int) -> Array:
+    """Columns x^j f(x), for j below `count`."""
+    return np.column_stack([np.pad(series, (j, 0))[: len(series)] for j in range(count)])
+
+
+def _pade(series: Array, poles: int) -> tuple[Array, Array]:
+    top = len(series) - poles
+    columns = _times_powers(series, poles + 1)
+    denominator = np.append(1, np.linalg.lstsq(columns[top:, 1:], -series[top:])[0])
+    return columns[:top] @ denominator, denominator
+
+
+def _near_diagonal(terms: int) -> range:
+    return range(max(1, (terms - 1) // 2 - 1), min((terms - 1) // 2 + 3, terms - 1))
+
+
+def _positive_roots(polynomial: Array) -> Array:
+    roots = poly.polyroots(polynomial)
+    return np.asarray(roots[(abs(roots.imag) < _REAL) & (roots.real > 0)].real)
+
+
+def _root_near_one(polynomial: Array) -> float:
+    roots = _positive_roots(polynomial)
+    return float(min(roots[abs(roots - 1) < _WINDOW], key=lambda root: abs(root - 1), default=math.nan))
+
+
+def first_pole(series: Array, gamma: float) -> float:
+    """A first guess at x_c, for a series that has not been scaled."""
+    scale = 1 / max(abs(series[1:]) ** (1 / np.arange(1, len(series))))
+    root = power(series * scale ** np.arange(len(series)), 1 / gamma)
+    firsts = []
+    for terms in range(len(root) - 3, len(root) + 1):
+        for numerator, denominator in (_pade(root[:terms], count) for count in _near_diagonal(terms)):
+            poles = _positive_roots(denominator)
+            amplitudes = -poly.polyval(poles, numerator) / poly.polyval(poles, poly.polyder(denominator)) / poles
+            firsts.append(poles[amplitudes > _SPURIOUS].min(initial=np.inf))
+    return float(scale * np.median(firsts))
+
+
+def biased_pade(series: Array, gamma: float) -> list[float]:
+    """f^(1/gamma) has a simple pole."""
+    root = power(series, 1 / gamma)
+    return [_root_near_one(_pade(root, poles)[1]) for poles in _near_diagonal(len(root))]
+
+
+def unbiased_pade(series: Array, gamma: float) -> list[float]:
+    """f'/f has a simple pole, whatever gamma is."""
+    slope = _log_derivative(series)
+    return [_root_near_one(_pade(slope, poles)[1]) for poles in _near_diagonal(len(slope))]
+
+
+def differential(series: Array, gamma: float, order: int) -> list[float]:
+    """Fit sum_k Q_k(x) (x d/dx)^k f = P(x), with polynomials Q and P, so that f has the exponent gamma at a root of the
+    last Q. That allows a regular background, and for `order` 2 a second power too.
+
+    The series leaves a pencil of two such equations; the root and the exponent then fix the mix and x_c.
+    """
+    derivatives = [series * np.arange(len(series)) ** k for k in range(order + 1)]
+    estimates = []
+    for free, skew in product(range(4), (-1, 0, 1)):
+        unknowns = len(series) + 2 - free
+        sizes = [unknowns // (order + 1) + skew * (k == 0) for k in range(order)]
+        sizes.append(unknowns - sum(sizes))
+        if min(sizes) >= 2:
+            matrix = np.hstack(list(map(_times_powers, derivatives, sizes)))[free:]
+            pencil = [np.split(vector, np.cumsum(sizes)[:-1]) for vector in np.linalg.svd(matrix)[2][-2:]]
+            (a, b), (c, d) = (
+                (Q[-1], poly.polysub(Q[-2], (gamma + order - 1) * poly.polymulx(poly.polyder(Q[-1])))) for Q in pencil
+            )
+            estimates.append(_root_near_one(poly.polysub(poly.polymul(a, d), poly.polymul(b, c))))
+    return estimates
+
+
+def confluent(series: Array, gamma: float, theta: float) -> list[float]:
+    """Roskies' variable y = 1 - (1 - x/x_c)^theta makes the leading correction to scaling regular.
+
+    x_c is then tuned until the Pade approximant of theta (1 - y) d ln f / dy equals gamma at y = 1.
+    """
+    n = np.arange(len(series))
+    x_of_y = np.where(n > 0, -binom(1 / theta, n) * (-1.0) ** n, 0)
+
+    def mismatch(poles: int, x_c: float) -> float:
+        exponent = np.convolve(_log_derivative(compose(series, x_c * x_of_y)), [theta, -theta])[:-1]
+        numerator, denominator = _pade(exponent, poles)
+        return float(numerator.sum() / denominator.sum() - gamma)
+
+    def tune(poles: int) -> float:
+        function = partial(mismatch, poles)
+        before, now, value = 1.0, 1 + _FIRST_STEP, function(1.0)
+        for _ in range(_MAX_STEPS):
+            previous, value = value, function(now)
+            before, now = now, now - value * (now - before) / (value - previous or math.nan)
+            if not abs(now - 1) < _WINDOW or abs(now - before) < _TUNED:
+                break
+        return now if abs(now - before) < _TUNED else math.nan
+
+    return [tune(poles) for poles in _near_diagonal(len(series) - 1)]

@@ -1,0 +1,252 @@
+"""Which orders a diagram tries: the one that is known, all that a search finds, or that of a smaller cluster."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from cvmtc.lattices.backbone import skeleton
+from cvmtc.lattices.net import Net
+from cvmtc.lattices.patterns import Pattern, automatic_cells, ground_states, without_reversed
+from cvmtc.lattices.supercell import Supercell, supercells
+from cvmtc.lattices.waves import K_ACCURACY, as_fraction, fitting_near
+from cvmtc.numeric.mean_field import mean_field
+from cvmtc.numeric.periodic.stability import Mode, Probe
+from cvmtc.numeric.periodic.system import System
+from cvmtc.numeric.periodic.zone import ZoneProbe
+from cvmtc.phases.diagram import CHECKPOINT_RATIO, Diagram, Transition
+from cvmtc.phases.labels import INCOMMENSURATE, SHORT_PERIOD, order_of_mode, order_of_pattern
+from cvmtc.phases.ordered import MAX_WAVE_SITES, SAME_LOG_Z, Phase
+from cvmtc.regions.graph import TooLargeError
+
+_NEAR_WAVE, _NEAR_GIVEN_WAVE = 0.05, 0.2
+"""How far from the unstable wave, in the zone, one that fits a small supercell is tried; or the user's."""
+_BRIEF_COLDEST = 0.1
+"""A brief search stops at this temperature, in units of the weakest bond that holds the lattice together."""
+_BRIEF_SEEDS, _BRIEF_EXCESS, _BRIEF_WAVES = 3, 0.2, 2
+"""It grows so many ground states, up to this energy above the lowest over T, and so many patterns of its wave."""
+_BRIEF_START, _BRIEF_CHECKPOINTS = 1.8, 4
+"""It looks for a jump from this multiple of mean field's beta_c on; with no instability, at only so many points."""
+
+
+def needs_search(system: System, field: float) -> bool:
+    """If one pattern satisfies every bond, no other order can come before it, unless a field frustrates it."""
+    return system.unfrustrated is None or bool(field and system.is_explicit and not system.lattice.is_ferromagnet)
+
+
+def diagram_for(system: System, field: float, supercell: Supercell | None = None, beta_max: float = 0.0) -> Diagram:
+    """`supercell` is one more period to search, and the disordered branch is followed at least to `beta_max`."""
+    if needs_search(system, field):
+        try:
+            probe = ZoneProbe(system, system.equations())
+            return (BriefSearch if system.is_rung else Search)(system, field, probe, supercell, beta_max)
+        except TooLargeError:
+            if system.unfrustrated is None:
+                raise
+    assert system.unfrustrated is not None
+    return KnownOrder(system, field, system.unfrustrated, beta_max)
+
+
+def has_long_period(transition: Transition) -> bool:
+    """Whether a large cluster had better follow its wave than build its supercell."""
+    return not transition.seeds or len(transition.seeds[0].cell) > SHORT_PERIOD
+
+
+def _small_cells(net: Net) -> list[Supercell]:
+    return [cell for size in range(1, automatic_cells(net) + 1) for cell in supercells(net.dim, size)]
+
+
+@lru_cache(maxsize=8)
+def _ground_states(net: Net, given: Supercell | None) -> list[Pattern]:
+    return [*ground_states(net, _small_cells(net)), *ground_states(net, [given] if given else [])]
+
+
+def _within_reach(excess: dict[Pattern, float], beta: float) -> list[Pattern]:
+    """Entropy can make up for at most T ln 2 of energy."""
+    return [pattern for pattern, energy in excess.items() if beta * energy <= math.log(2)]
+
+
+class KnownOrder(Diagram):
+    """One pattern satisfies every bond. In a field it competes with the uniform state."""
+
+    def __init__(self, system: System, field: float, pattern: Pattern, beta_max: float) -> None:
+        super().__init__(system, field, Probe(system.equations(), system.equations_for(pattern)), beta_max)
+        self.pattern = pattern
+        uniform = Pattern.of(Supercell.primitive(system.lattice.dim), np.ones(len(system.lattice.sites)))
+        self._excess = self._excess_energies([pattern, uniform] if field else [pattern])
+
+    @property
+    def searched(self) -> str:
+        return f"the {'primitive' if len(self.pattern.cell) == 1 else 'doubled'} cell, whose order satisfies every bond"
+
+    @property
+    def _may_jump(self) -> bool:
+        return bool(self.field)
+
+    def _patterns(self, beta: float) -> list[Pattern]:
+        return _within_reach(self._excess, beta)
+
+    def _continuous(self) -> Transition:
+        order = order_of_pattern(self.system, self.pattern.cell, np.array(self.pattern.values))
+        return Transition(self.disordered.beta, "continuous", order)
+
+
+class Search(Diagram):
+    """Every wave of the zone, and the ground states of every small supercell."""
+
+    def __init__(
+        self, system: System, field: float, probe: Probe, supercell: Supercell | None, beta_max: float
+    ) -> None:
+        super().__init__(system, field, probe, beta_max, search_zone=self._tests_ordered_states)
+        self.supercell = supercell
+
+    _tests_ordered_states = True
+
+    @property
+    def searched(self) -> str:
+        cells = automatic_cells(self.system.lattice)
+        automatic = f"all of up to {cells} cells" if cells > 1 else "the primitive cell"
+        given = f"{self.supercell}, " if self.supercell else ""
+        return f"{given}{automatic}, and those of unstable waves up to {MAX_WAVE_SITES} sites"
+
+    @property
+    def _may_jump(self) -> bool:
+        return True
+
+    def _ground_states(self) -> list[Pattern]:
+        return _ground_states(self.system.lattice, self.supercell)
+
+    @cached_property
+    def _excess(self) -> dict[Pattern, float]:
+        return self._excess_energies(self._ground_states()) | dict.fromkeys(self._wave_seeds, 0.0)
+
+    def _patterns(self, beta: float) -> list[Pattern]:
+        return _within_reach(self._excess, beta)
+
+    @cached_property
+    def _wave_seeds(self) -> list[Pattern]:
+        return self._find_wave_seeds()
+
+    def _find_wave_seeds(self) -> list[Pattern]:
+        branch = self.disordered
+        return self._patterns_of(branch.mode, branch.beta) if branch.mode else []
+
+    def _patterns_of(self, mode: Mode, beta: float) -> list[Pattern]:
+        """Those of a wave of the disordered state, and of the nearest waves that fit the supercells."""
+        assert mode.k is not None
+        group, cells = self.system.regions.group, _small_cells(self.system.lattice)
+        nearby = [] if self._fits_small_cell(mode) else fitting_near(group, cells, mode.k, _NEAR_WAVE)
+        nearby += fitting_near(group, [self.supercell], mode.k, _NEAR_GIVEN_WAVE) if self.supercell else []
+        return self.ordered.descendants(Phase(self.disordered.at(beta)), mode, nearby)
+
+    def _fits_small_cell(self, mode: Mode) -> bool:
+        return mode.k is not None and as_fraction(mode.k, automatic_cells(self.system.lattice), K_ACCURACY) is not None
+
+    def _continuous(self) -> Transition:
+        branch = self.disordered
+        assert branch.mode is not None and isinstance(self.probe, ZoneProbe)
+        seeds = self._wave_seeds if self._fits_small_cell(branch.mode) else []
+        return Transition(branch.beta, "continuous", order_of_mode(self.system, self.probe, branch), seeds=tuple(seeds))
+
+    def caveat(self, phase: Phase) -> str | None:
+        if phase.pattern is None:
+            return None
+        if self.ordered.is_unchecked(phase):
+            return "the supercell is too large to test this state against longer periods"
+        order = self._outcome.order if isinstance(self._outcome, Transition) else None
+        if order and order.phase == INCOMMENSURATE:
+            return "the order that sets in is incommensurate; these states are the best of the periods searched"
+        return None
+
+
+class BriefSearch(Search):
+    """That of a rung, which must be quick: only the likeliest seeds and, in zero field, fewer temperatures."""
+
+    def _coldest_beta(self) -> float:
+        if self.field:
+            return super()._coldest_beta()
+        return 1 / (_BRIEF_COLDEST * min(abs(bond.J) for bond in skeleton(self.system.lattice).bonds))
+
+    def _patterns(self, beta: float) -> list[Pattern]:
+        close = [pattern for pattern, excess in self._excess.items() if beta * excess <= _BRIEF_EXCESS]
+        close.sort(key=lambda pattern: (round(beta * self._excess[pattern], SAME_LOG_Z), len(pattern.cell)))
+        return list(dict.fromkeys([*close[:_BRIEF_SEEDS], *self._wave_seeds]))
+
+    def _find_wave_seeds(self) -> list[Pattern]:
+        """A cluster in which no spin wave goes unstable can still jump to the order of mean field's."""
+        branch = self.disordered
+        if self.field:
+            return super()._find_wave_seeds()
+        if self.system.cluster != "pair" and (branch.mode is None or branch.mode.parity == "even"):
+            guess = mean_field(self.system.lattice)
+            patterns = self._patterns_of(Mode(0.0, "odd", guess.k), min(guess.beta, branch.beta))
+        else:
+            patterns = super()._find_wave_seeds()
+        return without_reversed(patterns)[:_BRIEF_WAVES]
+
+    def _jump_range(self) -> tuple[float, float]:
+        start, end = super()._jump_range()
+        if self.field:  # only there is an order likely to come and go again
+            return start, end
+        start = _BRIEF_START * mean_field(self.system.lattice).beta
+        return start, end if self.disordered.mode else min(end, start * CHECKPOINT_RATIO**_BRIEF_CHECKPOINTS)
+
+    def _rivals(self, beta: float) -> list[Phase]:
+        """Of states with one free energy, the simplest stands for all."""
+        rivals = reversed(super()._rivals(beta))
+        return list({round(phase.observables.log_z, SAME_LOG_Z): phase for phase in rivals}.values())
+
+    def _first_transition(self) -> Transition:
+        failure = self.disordered.failure
+        if failure and failure.status == "not-converged":
+            raise failure  # its ordered states would be slow to grow, and a smaller rung can answer
+        return super()._first_transition()
+
+
+class Guided(BriefSearch):
+    """A large rung tries only the order that a smaller one found: on its supercell, or as a wave if that is long."""
+
+    _tests_ordered_states = False
+
+    def __init__(
+        self, system: System, field: float, guide: Transition, supercell: Supercell | None, beta_max: float
+    ) -> None:
+        assert guide.order is not None and guide.order.wavevector is not None
+        self.order, self.seeds, self.follows_wave = guide.order, list(guide.seeds), has_long_period(guide)
+        if self.follows_wave:
+            k = np.array(system.lattice.vectors) @ guide.order.wavevector / (2 * np.pi)
+            probe: Probe = ZoneProbe(system, system.equations(), around=k)
+        else:
+            probe = Probe(system.equations(), system.equations_for(guide.seeds[0]))
+        super().__init__(system, field, probe, supercell, beta_max)
+
+    @property
+    def searched(self) -> str:
+        if self.follows_wave:
+            return "none for the transition, which follows the wave that smaller clusters find; below it, a few"
+        return "only that of the order which smaller clusters find"
+
+    @property
+    def _may_jump(self) -> bool:
+        return not self.follows_wave
+
+    def _ground_states(self) -> list[Pattern]:
+        return [pattern for pattern in super()._ground_states() if len(pattern.cell) <= SHORT_PERIOD]
+
+    def _find_wave_seeds(self) -> list[Pattern]:
+        return self.seeds
+
+    def _rivals(self, beta: float) -> list[Phase]:
+        return self._below_disordered(self.seeds, beta)[:1]
+
+    def _continuous(self) -> Transition:
+        return (
+            super()._continuous() if self.follows_wave else Transition(self.disordered.beta, "continuous", self.order)
+        )
+
+    def caveat(self, phase: Phase) -> str | None:
+        if phase.pattern and self.follows_wave:
+            return "the order that sets in has a long period; these states are the best of the few periods tried"
+        return None

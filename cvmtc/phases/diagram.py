@@ -1,0 +1,222 @@
+"""One field of the phase diagram: where order sets in on cooling, and the state at any temperature.
+
+`Diagram` compares the disordered branch with some ordered states. Its subclasses in `candidates` say which.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cvmtc import progress
+from cvmtc.errors import NoAnswerError
+from cvmtc.lattices.patterns import Pattern, bond_energy
+from cvmtc.numeric.failures import numerical_failures, root_between
+from cvmtc.numeric.periodic.stability import Probe
+from cvmtc.numeric.periodic.system import System
+from cvmtc.phases.disordered import Disordered
+from cvmtc.phases.labels import Order, order_of
+from cvmtc.phases.ordered import SAME_LOG_Z, OrderedStates, Phase, is_above
+
+COLDEST = 0.01
+"""The search for a transition stops at this temperature, in units of the weakest coupling."""
+MAX_DRIVE = 1e6
+"""The largest beta times the field on a site."""
+CHECKPOINT_RATIO = 1.5
+"""Between the values of beta at which ordered states are compared with the disordered one."""
+_BEFORE_THE_END = 1 - 1e-7
+"""At its very end the disordered branch is singular, so the last comparison is at this fraction of that beta."""
+_AT_THE_END = 1 + 1e-11
+"""Up to this multiple of beta_c, the order is too faint to grow."""
+_FIRST_WARMING, _LARGEST_WARMING, _SMALLEST_WARMING = 0.02, 0.2, 1e-10
+"""Relative steps by which an ordered state is warmed towards its crossing."""
+_MERGED = 1e-8
+"""An ordered state that ends with no more advantage in ln Z than this has merged with the disordered one."""
+_CROSSING_ACCURACY = 1e-14
+
+
+@dataclass(frozen=True)
+class Transition:
+    beta: float
+    """Infinite if there is none."""
+    kind: str | None = None
+    order: Order | None = None
+    note: str | None = None
+    seeds: tuple[Pattern, ...] = ()
+    """Patterns of the order that sets in, if it fits a small supercell."""
+
+
+class Diagram(ABC):
+    """For a field h >= 0; the opposite field has the opposite spins."""
+
+    def __init__(self, system: System, field: float, probe: Probe, beta_max: float, search_zone: bool = False) -> None:
+        self.system, self.field, self.probe = system, field, probe
+        self.limit = max(beta_max, min(self._coldest_beta(), MAX_DRIVE / max(system.local_field, field)))
+        self.ordered = OrderedStates(system, field, search_zone)
+
+    @property
+    @abstractmethod
+    def searched(self) -> str:
+        """Which supercells are searched, in words."""
+
+    @property
+    @abstractmethod
+    def _may_jump(self) -> bool:
+        """Whether a transition of first order is looked for."""
+
+    @abstractmethod
+    def _patterns(self, beta: float) -> list[Pattern]:
+        """The seeds of the ordered states that could be stable at this beta."""
+
+    @abstractmethod
+    def _continuous(self) -> Transition:
+        """The transition at the instability that ends the disordered branch."""
+
+    def caveat(self, phase: Phase) -> str | None:
+        """What the search behind a state could not cover."""
+        return None
+
+    def _coldest_beta(self) -> float:
+        return 1 / (COLDEST * min(abs(bond.J) for bond in self.system.lattice.bonds))
+
+    def _excess_energies(self, patterns: list[Pattern]) -> dict[Pattern, float]:
+        """The energy per site of each pattern, above the lowest of them."""
+        net = self.system.lattice
+        copies = self.system.dim / net.dim
+        energies = {}
+        for pattern in patterns:
+            bonds = copies * float(bond_energy(net, pattern.cell, np.array(pattern.values)))
+            energies[pattern] = bonds - self.field * pattern.magnetization
+        return {pattern: energy - min(energies.values()) for pattern, energy in energies.items()}
+
+    @cached_property
+    def disordered(self) -> Disordered:
+        return Disordered(self.system, self.field, self.probe, self.limit)
+
+    @property
+    def is_smooth(self) -> bool:
+        """A ferromagnet in a field has no transition (Lee and Yang)."""
+        return bool(self.field) and self.system.lattice.is_ferromagnet
+
+    @property
+    def fold(self) -> float | None:
+        """The beta at which the disordered branch folds back, if no transition comes first."""
+        failure = self.disordered.failure
+        return self.disordered.beta if failure and self._outcome is failure and failure.status == "breakdown" else None
+
+    def transition(self) -> Transition:
+        if isinstance(self._outcome, NoAnswerError):
+            raise self._outcome
+        return self._outcome
+
+    @cached_property
+    def _outcome(self) -> Transition | NoAnswerError:
+        if self.is_smooth:
+            return Transition(math.inf, note="there is no transition: a field rounds that of a ferromagnet off")
+        try:
+            with numerical_failures():
+                return self._first_transition()
+        except NoAnswerError as error:
+            return error
+
+    def _first_transition(self) -> Transition:
+        branch = self.disordered
+        if self._may_jump and (found := self._first_order()):
+            return found
+        if branch.failure:
+            raise branch.failure
+        if branch.mode is None:
+            return Transition(math.inf, note=f"there is no transition down to T = {1 / branch.beta:.3g}")
+        return self._continuous()
+
+    def _jump_range(self) -> tuple[float, float]:
+        """The beta between which a jump is looked for. None comes before mean field's beta_c."""
+        return CHECKPOINT_RATIO / self.system.local_field, self.disordered.beta * _BEFORE_THE_END
+
+    def _rivals(self, beta: float) -> list[Phase]:
+        """The ordered states that lie below the disordered one."""
+        return self._below_disordered(self._patterns(beta), beta)
+
+    def _below_disordered(self, patterns: list[Pattern], beta: float) -> list[Phase]:
+        return [phase for phase in self.ordered.physical(patterns, beta) if self._advantage(phase, beta) > 0]
+
+    def _first_order(self) -> Transition | None:
+        """The hottest point where an ordered state ties with the disordered one, while that is still stable."""
+        start, end = self._jump_range()
+        count = max(1, math.ceil(math.log(max(end / start, 1), CHECKPOINT_RATIO)))
+        for beta in np.geomspace(end, start, count, endpoint=False)[::-1].tolist():
+            progress.report(f"comparing ordered states: T = {1 / beta:.6g}")
+            crossings = [self._crossing(phase, beta) for phase in self._rivals(beta)]
+            crossings.sort(key=lambda item: (round(math.log(item[0]), SAME_LOG_Z), item[1].complexity))
+            for crossing, phase in crossings:
+                if self.ordered.instability(phase) is None:
+                    order = order_of(self.system, phase, self.field)
+                    return Transition(crossing, "first-order", order, seeds=(phase.pattern,) if phase.pattern else ())
+            if crossings:
+                raise NoAnswerError(
+                    "not-converged",
+                    f"an ordered state takes over near T = {1 / crossings[0][0]:.5g}, but is unstable to a longer "
+                    "period; try --supercell",
+                )
+        return None
+
+    def _disordered_log_z(self, beta: float) -> float:
+        return Phase(self.disordered.at(beta)).observables.log_z
+
+    def _advantage(self, phase: Phase, beta: float) -> float:
+        """How much higher its ln Z is than the disordered state's; 0 if that is rounding error."""
+        own, other = phase.observables.log_z, self._disordered_log_z(beta)
+        return own - other if is_above(own, other) or is_above(other, own) else 0.0
+
+    def _crossing(self, phase: Phase, beta: float) -> tuple[float, Phase]:
+        """Warm an ordered state until its free energy meets the disordered one."""
+
+        def warmed(target: float) -> Phase:
+            if (state := self.ordered.move(phase.state, target)) is None:
+                raise NoAnswerError("not-converged", f"an ordered state was lost near T = {1 / target:.5g}")
+            return Phase(state, phase.pattern)
+
+        def gap(target: float) -> float:
+            return warmed(target).observables.log_z - self._disordered_log_z(target)
+
+        step = _FIRST_WARMING
+        while step > _SMALLEST_WARMING:
+            hotter = beta / (1 + step)
+            state = self.ordered.move(phase.state, hotter)
+            advantage = self._advantage(Phase(state), hotter) if state else 0.0
+            if advantage < 0:
+                root = root_between(gap, hotter, beta, _CROSSING_ACCURACY)
+                return root, warmed(root)
+            if state and advantage:
+                phase, beta = Phase(state, phase.pattern), hotter
+                step = min(1.5 * step, _LARGEST_WARMING)
+            else:
+                step /= 3
+        if self._advantage(phase, beta) > _MERGED:
+            raise NoAnswerError("breakdown", f"the ordered solution ends at T = {1 / beta:.5g} without a transition")
+        return beta, phase
+
+    @numerical_failures()
+    def equilibrium(self, beta: float) -> Phase:
+        """The stable physical state of lowest free energy."""
+        disordered = None
+        if not self.is_smooth and beta <= self.disordered.beta:
+            disordered = Phase(self.disordered.at(beta))
+            if not self._may_jump or (isinstance(self._outcome, Transition) and beta <= self._outcome.beta):
+                return disordered
+        floor = disordered.observables.log_z if disordered else -math.inf
+        if phase := self.ordered.lowest(self._patterns(beta), beta, floor):
+            return phase
+        if disordered:
+            if isinstance(self._outcome, NoAnswerError) and self._rivals(beta):
+                raise self._outcome  # something lies lower, but its stable form was not found
+            return disordered
+        if not self.is_smooth and self.disordered.failure:
+            raise self.disordered.failure
+        if not self.is_smooth and beta <= self.disordered.beta * _AT_THE_END:
+            return Phase(self.disordered.at(self.disordered.beta))
+        raise NoAnswerError("not-converged", "no stable state was found on the supercells searched; try --supercell")

@@ -1,0 +1,189 @@
+"""Ordered states, grown from spin patterns on supercells."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cvmtc.arrays import Array
+from cvmtc.errors import NoAnswerError
+from cvmtc.lattices.patterns import Pattern
+from cvmtc.lattices.supercell import Supercell
+from cvmtc.lattices.waves import EXACT_FRACTION, K_ACCURACY, as_fraction
+from cvmtc.numeric.failures import numerical_failures
+from cvmtc.numeric.periodic.continuation import follow
+from cvmtc.numeric.periodic.equations import Equations, State
+from cvmtc.numeric.periodic.observables import Observables
+from cvmtc.numeric.periodic.stability import MARGINAL, Mode, margin
+from cvmtc.numeric.periodic.system import System
+from cvmtc.numeric.periodic.zone import ZoneProbe
+from cvmtc.regions.graph import TooLargeError
+
+MAX_WAVE_SITES = 16
+"""The largest supercell that is built unasked to hold an unstable wave."""
+SAME_LOG_Z = 9
+"""Values of ln Z, or of a beta found from them, that agree to so many places are ties."""
+_ROUNDING = 1e-11
+"""The relative error of ln Z."""
+_STATION_RATIO, _STATION_MARGIN = 1.25, 0.05
+"""States are released at powers of this ratio in beta, at least this part of a step colder than they are wanted."""
+_PINNED = 0.95
+"""The magnetization to which a seed's spins are pinned."""
+_RESOLUTION = 0.004
+"""An ordered state that ends need not be followed to its very end."""
+_UNMAGNETIZED = 1e-9
+_ENTROPY_SLACK = 0.02
+"""CVM may exceed the bound on the entropy by this much without being a mixture, which exceeds it by about ln 2."""
+_MISSES = (K_ACCURACY, 0.005, 0.02, 0.1, 0.5)
+"""How far from a wave its commensurate stand-in may be: the first of these that some period allows."""
+_KICK_FROM_ORDER, _KICK_FROM_DISORDER = 1.5, 3
+"""The amplitude of a wave that is added to a state's fields to seed the next."""
+
+
+def is_above(log_z: float, other: float) -> bool:
+    """By more than rounding error."""
+    return log_z > other + _ROUNDING * (1 + abs(log_z))
+
+
+@dataclass(frozen=True, eq=False)
+class Phase:
+    """A solution, and the pattern that it was grown from; None for the disordered branch."""
+
+    state: State
+    pattern: Pattern | None = None
+
+    @cached_property
+    def observables(self) -> Observables:
+        return Observables(self.state)
+
+    @property
+    def cell(self) -> Supercell:
+        return self.state.equations.layout.kinds.group.cell
+
+    @property
+    def complexity(self) -> tuple[int, int]:
+        """Small clusters cannot tell some orders apart. Of those, the smallest and most symmetric is reported."""
+        return len(self.cell), -len(self.state.equations.layout.kinds.group)
+
+
+class OrderedStates:
+    """The ordered states in one field. Each depends on its pattern and temperature alone, not on earlier calls."""
+
+    def __init__(self, system: System, field: float, search_zone: bool) -> None:
+        self.system, self.field, self.search_zone = system, field, search_zone
+        self._equations: dict[Pattern, Equations] = {}
+        self._stations: dict[tuple[Pattern, int], State | None] = {}
+        self._probes: dict[Equations, ZoneProbe | None] = {}
+
+    def grow(self, pattern: Pattern, beta: float) -> Phase | None:
+        """Warm the pattern's state from the next colder of some fixed stations, or else release it at beta itself."""
+        station = math.ceil(math.log(beta * self.system.local_field, _STATION_RATIO) + _STATION_MARGIN)
+        if (pattern, station) not in self._stations:
+            state = self._release(pattern, _STATION_RATIO**station / self.system.local_field)
+            self._stations[pattern, station] = state and state.bare()
+        colder = self._stations[pattern, station]
+        state = (colder and self.move(colder, beta)) or self._release(pattern, beta)
+        return Phase(state, pattern) if state else None
+
+    def _release(self, pattern: Pattern, beta: float) -> State | None:
+        """Pin free spins to the pattern with a field on each, then turn the bonds on as the pins are turned off."""
+        if pattern not in self._equations:
+            self._equations[pattern] = self.system.equations_for(pattern)
+        pins = np.arctanh(_PINNED * np.array(pattern.values))
+        return self.move(self._equations[pattern].uncoupled(pins), beta)
+
+    def move(self, state: State, beta: float) -> State | None:
+        """Follow a state to beta; None if it ends, or is then unstable within its own symmetry."""
+        try:
+            with numerical_failures():
+                state = follow(state, state.equations.drive(beta, self.field), resolution=_RESOLUTION)
+                return state if margin(state, "all") > -MARGINAL else None
+        except NoAnswerError:
+            return None
+
+    def _probe(self, phase: Phase) -> ZoneProbe | None:
+        equations = phase.state.equations
+        if equations not in self._probes:
+            try:
+                self._probes[equations] = ZoneProbe(self.system, equations) if self.search_zone else None
+            except TooLargeError:
+                self._probes[equations] = None
+        return self._probes[equations]
+
+    def is_unchecked(self, phase: Phase) -> bool:
+        """Whether the state is too large to be tested against waves, though it should be."""
+        return self.search_zone and self._probe(phase) is None
+
+    def instability(self, phase: Phase) -> Mode | None:
+        """A wave that lowers the free energy of this state, if there is one."""
+        probe = self._probe(phase)
+        mode = probe and probe.softest(phase.state)
+        return mode if mode and mode.margin < -10 * MARGINAL else None
+
+    def descendants(self, phase: Phase, mode: Mode, also: Iterable[Array] = ()) -> list[Pattern]:
+        """The patterns into which an unstable state may fall: at the period closest to the mode's, and at others."""
+        probe = self._probe(phase)
+        if probe is None or mode.k is None:
+            return []
+        amplitudes = probe.amplitudes(phase.state, mode)
+        ks = [_closest_fraction(mode.k, max(1, MAX_WAVE_SITES // len(amplitudes))), *also]
+        return [pattern for k in ks for pattern in _wave_patterns(phase, k, amplitudes)]
+
+    def physical(self, patterns: Iterable[Pattern], beta: float) -> list[Phase]:
+        """The states grown from these patterns, without spurious mixtures, the lowest free energy first."""
+        phases = [phase for pattern in patterns if (phase := self.grow(pattern, beta)) and not self.is_mixture(phase)]
+        return sorted(phases, key=lambda phase: (-round(phase.observables.log_z, SAME_LOG_Z + 1), phase.complexity))
+
+    def is_mixture(self, phase: Phase) -> bool:
+        """Past its first instability the zero-field paramagnet is a mixture of ordered states, even if it is stable."""
+        if not self.field and abs(phase.observables.magnetizations).max() < _UNMAGNETIZED:
+            return True
+        if self.system.lattice.is_ferromagnet:
+            return False
+        return phase.observables.entropy > phase.observables.entropy_bound() + _ENTROPY_SLACK
+
+    def lowest(
+        self, patterns: Iterable[Pattern], beta: float, floor: float = -math.inf, depth: int = 2
+    ) -> Phase | None:
+        """The stable state of lowest free energy, if its ln Z is above `floor`. Unstable ones lead to descendants."""
+        best, tried = None, set()
+        for phase in self.physical(patterns, beta):
+            log_z = phase.observables.log_z
+            if not is_above(log_z, floor):
+                break
+            if (mode := self.instability(phase)) is None:
+                return phase
+            if depth and (key := (round(log_z, SAME_LOG_Z), len(phase.cell))) not in tried:
+                tried.add(key)
+                if found := self.lowest(self.descendants(phase, mode), beta, max(floor, log_z), depth - 1):
+                    best, floor = found, found.observables.log_z
+        return best
+
+
+def _closest_fraction(k: Array, longest: int) -> Array:
+    """The simplest wavevector that comes close to k with a period of up to `longest` cells."""
+    numerators, denominator = next(filter(None, (as_fraction(k, longest, miss) for miss in _MISSES)))
+    return numerators / denominator
+
+
+def _wave_patterns(phase: Phase, k: Array, amplitudes: Array) -> Iterator[Pattern]:
+    """The state with a commensurate wave added, in a few phases."""
+    fraction = as_fraction(k, MAX_WAVE_SITES, EXACT_FRACTION)
+    assert fraction is not None
+    numerators, denominator = fraction
+    cell = phase.cell.commensurate_with(numerators, denominator)
+    per_cell = len(amplitudes) // len(phase.cell)
+    sites = cell.sites(per_cell)
+    home = phase.cell.site_index(sites, per_cell)
+    periods = (sites[:, :-1] - phase.cell.wrap(sites[:, :-1])) @ np.linalg.inv(phase.cell.matrix)
+    wave = amplitudes[home] * np.exp(2j * np.pi * periods @ numerators / denominator)
+    base = phase.observables.magnetizations[home]
+    angles = (0, np.pi) if denominator <= 2 else (0, np.pi, np.pi / denominator, np.pi / 2 / denominator)
+    strength = _KICK_FROM_ORDER if phase.pattern else _KICK_FROM_DISORDER
+    for angle in angles if wave.any() else ():
+        kick = (wave * np.exp(1j * angle)).real
+        yield Pattern.of(cell, np.tanh(np.arctanh(_PINNED * base) + strength * kick))

@@ -1,0 +1,117 @@
+"""A problem with the user's choice of cluster and supercell, checked once and then asked about any field."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+from decimal import Decimal
+
+from cvmtc import progress
+from cvmtc.errors import InputError, NoAnswerError
+from cvmtc.lattices.hypercubic import CUBES
+from cvmtc.lattices.patterns import MAX_ENUMERATED
+from cvmtc.lattices.problem import Problem
+from cvmtc.lattices.supercell import Supercell, parse_supercell
+from cvmtc.numeric.periodic import precise
+from cvmtc.numeric.periodic.system import system_for
+from cvmtc.phases.auto import AUTO, Ladder
+from cvmtc.phases.candidates import diagram_for
+from cvmtc.phases.diagram import Diagram, Transition
+from cvmtc.regions.rungs import parse_rung
+
+MAX_SOLVER_DIGITS = 1000
+MAX_FIELD_RATIO = 1e4
+
+
+def cluster_names(problem: Problem) -> list[str]:
+    """The named approximations of a lattice, the default first."""
+    if problem.is_by_dimension or problem.source is None:
+        return [*(name for name, k in CUBES.items() if 1 < k <= problem.dim), "pair"]
+    return list(dict.fromkeys([*(dict(problem.source.clusters) or [AUTO]), "pair"]))
+
+
+class LatticeSearch:
+    def __init__(
+        self, problem: Problem, cluster: str | None = None, supercell: object = None, beta_max: float = 0.0
+    ) -> None:
+        self.problem, self.beta_max = problem, beta_max
+        self.supercell = None if supercell is None else self._parse_supercell(supercell)
+        self.ladder: Ladder | None = None
+        """Set if the cluster is one of its rungs."""
+        default = "plaquette" if problem.is_by_dimension else cluster_names(problem)[0]
+        name = (cluster or default).strip().lower()
+        is_listed = problem.source is not None and name in dict(problem.source.clusters)
+        self.is_auto = name == AUTO and not is_listed
+        if problem.has_geometry and not is_listed and (self.is_auto or parse_rung(name)):
+            self.ladder = Ladder(problem.net, self.supercell)
+            self.system = self.ladder.system(self.ladder.best if self.is_auto else name)
+        else:
+            largest_cube = "tesseract" if problem.dim > 1 else "pair"
+            self.system = system_for(problem, largest_cube if self.is_auto else name)
+        self._diagrams: dict[float, Diagram] = {}
+
+    def with_cluster(self, name: str) -> LatticeSearch:
+        """The same problem with another cluster. A rung shares what the ladder has solved already."""
+        if self.ladder is None or name not in (rung.name for rung in self.ladder.rungs):
+            return LatticeSearch(self.problem, name, self.supercell and self.supercell.matrix, self.beta_max)
+        other = copy(self)
+        other.system, other.is_auto, other._diagrams = self.ladder.system(name), False, {}
+        return other
+
+    def _parse_supercell(self, given: object) -> Supercell:
+        if self.problem.dim > 3:
+            raise InputError("--supercell is for lattices of up to three dimensions; leave it out")
+        net = self.problem.net
+        return parse_supercell(given, net.dim, max(1, MAX_ENUMERATED // len(net.sites)))
+
+    def check(self, fields: list[float], digits: int | None = None) -> None:
+        system = self.system
+        if max(map(abs, fields)) > MAX_FIELD_RATIO * system.local_field:
+            raise InputError(f"the field is past the limit of {MAX_FIELD_RATIO * system.local_field:g} for these bonds")
+        if digits is None:
+            return
+        if any(fields) or not system.unfrustrated or not (system.lattice.is_ferromagnet or system.lattice.built_in):
+            raise InputError("--digits is for ferromagnets and built-in bipartite antiferromagnets in zero field")
+        if digits > MAX_SOLVER_DIGITS or system.equations().size > precise.MAX_SLOTS:
+            raise InputError(
+                f"the general solver gives up to {MAX_SOLVER_DIGITS} digits, for clusters with up to "
+                f"{precise.MAX_SLOTS} unknown fields (this has {system.equations().size}); lower or drop --digits, or "
+                "choose a smaller --cluster"
+            )
+
+    def diagram(self, field: float) -> Diagram:
+        """Those of zero field and of the latest other field are kept."""
+        field = abs(field)
+        if field not in self._diagrams:
+            self._diagrams = {kept: diagram for kept, diagram in self._diagrams.items() if not (kept and field)}
+            if self.ladder:
+                self._diagrams[field] = self.ladder.diagram(self.system.cluster, field, self.beta_max)
+            else:
+                self._diagrams[field] = diagram_for(self.system, field, self.supercell, self.beta_max)
+        return self._diagrams[field]
+
+    def transition(self, field: float) -> Transition:
+        with self.system.arithmetic.active():
+            return self.diagram(field).transition()
+
+    def bethe_beta(self, field: float) -> float | None:
+        """None if that approximation has no answer."""
+        with suppress(NoAnswerError, InputError), progress.silence():
+            if self.system.cluster == "pair":
+                return self.transition(field).beta
+            if self.ladder:
+                return self.ladder.diagram("pair", abs(field)).transition().beta
+            system = system_for(self.problem, "pair")
+            with system.arithmetic.active():
+                return diagram_for(system, abs(field), self.supercell).transition().beta
+        return None
+
+    def precise_beta(self, digits: int) -> Decimal:
+        """beta_c times the size of the coupling, to many digits."""
+        sign = 1.0 if self.problem.is_built_in or self.problem.coupling > 0 else -1.0
+        system = LatticeSearch(replace(self.problem, coupling=sign), self.system.cluster).system
+        with system.arithmetic.active():
+            branch = diagram_for(system, 0.0).disordered
+            state = branch.at(branch.beta)
+        return Decimal(f"{precise.critical_beta(system, state, branch.beta, digits):.{digits}g}")

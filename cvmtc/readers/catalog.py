@@ -1,0 +1,63 @@
+"""The built-in lattices, and the problem that a user names."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import replace
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+from cvmtc.errors import InputError, real, shorten, suggest, whole
+from cvmtc.files import FilePath
+from cvmtc.lattices.hypercubic import MAX_DIM, hypercubic_name
+from cvmtc.lattices.net import Net
+from cvmtc.lattices.problem import Problem
+from cvmtc.readers.lattice import Lattice, net_of
+
+BUILT_IN = ("square", "triangular", "honeycomb", "kagome", "cubic", "bcc", "fcc", "pyrochlore", "diamond")
+MAX_COUPLING = 1e30
+LatticeSpec = FilePath | Lattice
+"""A built-in lattice's name, a file's path, or a `Lattice`."""
+
+
+def resolve(lattice: LatticeSpec | None, dim: int | None = None, coupling: float = 1.0) -> Problem:
+    """The problem that the arguments of a public function describe."""
+    if not 1 / MAX_COUPLING <= abs(real("the coupling", coupling)) <= MAX_COUPLING:
+        raise InputError(f"the coupling must be non-zero, from 1e-30 to 1e30 in size, not {coupling:g}")
+    if (lattice is None) == (dim is None):
+        raise InputError("name one lattice: either --dim D (hypercubic) or --lattice NAME|FILE.toml")
+    if isinstance(lattice, str) and (match := re.fullmatch(r"hypercubic-([0-9]{1,12})", lattice.lower())):
+        lattice, dim = None, int(match[1])
+    if lattice is not None:
+        net = load(lattice)
+        return Problem(net.dim, net, float(coupling))
+    dim = whole("the dimension", dim, 1, MAX_DIM)
+    source = _built_in(hypercubic_name(dim)) if hypercubic_name(dim) in BUILT_IN else None
+    return Problem(dim, source, float(coupling), is_by_dimension=True)
+
+
+def load(name: LatticeSpec) -> Net:
+    """A built-in lattice by its name, a lattice file by its path, or a user's `Lattice`."""
+    if isinstance(name, str) and name.strip().lower() in BUILT_IN:
+        return _built_in(name.strip().lower())
+    return net_of(describe(name))
+
+
+def describe(name: LatticeSpec) -> Lattice:
+    """The same, with its parameters still open."""
+    if isinstance(name, Lattice):
+        return name
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"a lattice is a name, a path or a cvmtc.Lattice, not {shorten(name)}")
+    if isinstance(name, str) and name.strip().lower() in BUILT_IN:
+        return Lattice.read(str(files("cvmtc") / "data" / "lattices" / f"{name.strip().lower()}.toml"))
+    if isinstance(name, str) and re.fullmatch(r"\w[\w -]{0,60}|", name) and not Path(name).exists():
+        raise InputError(f"unknown lattice {shorten(name)}: {suggest(name, BUILT_IN)}, or the path of a TOML file")
+    return Lattice.read(name)
+
+
+@cache
+def _built_in(name: str) -> Net:
+    return replace(net_of(describe(name)), built_in=True)

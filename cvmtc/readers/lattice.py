@@ -1,0 +1,159 @@
+"""The public `Lattice`: a user's own lattice as an immutable value."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cvmtc.errors import InputError, real, shorten, suggest
+from cvmtc.files import FilePath, display_name, read_text
+from cvmtc.lattices.net import Net
+from cvmtc.readers.lattice_file import Definition, define
+
+MAX_FILE_BYTES = 1 << 20
+
+
+class Lattice:
+    """A periodic lattice with its couplings. Every function takes one in place of a name or a path.
+
+    The arguments are the keys of a lattice file, as lists or arrays:
+
+    Args:
+        vectors: one to three primitive vectors, Cartesian, one a row.
+        bonds: each a tuple `(from, to, offset, J)`, or a mapping with the keys of a `[[bonds]]` table, such as
+            `{"shell": 1, "J": 1.0}`. A J may be the name of a parameter.
+        sites: fractional coordinates; by default, one site at the origin.
+        parameters: a value for each name that a J may use.
+        clusters: for each name, a list of basic clusters, each a list of Cartesian points.
+    """
+
+    __slots__ = ("_definition", "_net")
+    _definition: Definition
+    _net: Net
+
+    def __init__(
+        self,
+        vectors: ArrayLike,
+        bonds: Iterable[Any],
+        *,
+        sites: ArrayLike | None = None,
+        name: str = "lattice",
+        parameters: Mapping[str, float] | None = None,
+        clusters: Mapping[str, Any] | None = None,
+    ) -> None:
+        entries = _plain(bonds)
+        if isinstance(entries, list):
+            entries = [_as_table(entry) for entry in entries]
+        optional = {"sites": sites, "parameters": parameters, "clusters": clusters}
+        document = {key: _plain(value) for key, value in optional.items() if value is not None}
+        self._set(define(document | {"vectors": _plain(vectors), "bonds": entries}, name))
+
+    def _set(self, definition: Definition) -> None:
+        object.__setattr__(self, "_definition", definition)
+        object.__setattr__(self, "_net", definition.net())
+
+    @classmethod
+    def read(cls, path: FilePath) -> Lattice:
+        """From a lattice file."""
+        text = read_text(path, MAX_FILE_BYTES)
+        try:
+            return parse_lattice(text, default_name="lattice" if str(path) == "-" else Path(path).stem)
+        except InputError as error:
+            raise InputError(f"{display_name(path)}: {error}") from None
+
+    def with_parameters(self, /, **values: float) -> Lattice:
+        """The same lattice with other values of some parameters."""
+        changed = {parameter_name(self, name): real(f"the parameter {name}", x) for name, x in values.items()}
+        return _from_definition(self._definition.with_parameters(changed))
+
+    @property
+    def name(self) -> str:
+        return self._net.name
+
+    @property
+    def dim(self) -> int:
+        return self._net.dim
+
+    @property
+    def vectors(self) -> tuple[tuple[float, ...], ...]:
+        return self._net.vectors
+
+    @property
+    def sites(self) -> tuple[tuple[float, ...], ...]:
+        return self._net.sites
+
+    @property
+    def bonds(self) -> tuple[tuple[int, int, tuple[int, ...], float], ...]:
+        """`(from, to, offset, J)` for each bond of the cell, with shells and parameters written out."""
+        return tuple((source, target, offset, J) for source, target, offset, J in self._net.bonds)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType(dict(self._definition.parameters))
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a Lattice is immutable; use with_parameters, or build another")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Lattice) and self._definition == other._definition
+
+    def __hash__(self) -> int:
+        return hash(self._definition)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_definition, (self._definition,)
+
+    def __repr__(self) -> str:
+        values = "".join(f", {name} = {value:g}" for name, value in self.parameters.items())
+        return f"<Lattice {self.name!r}: {len(self.sites)} sites and {len(self.bonds)} bonds in the cell{values}>"
+
+
+def net_of(lattice: Lattice) -> Net:
+    return lattice._net
+
+
+def parameter_name(lattice: Lattice, name: str) -> str:
+    """The lattice's own spelling of a parameter."""
+    if found := lattice._definition.parameter(name):
+        return found
+    advice = suggest(name, lattice.parameters) if lattice.parameters else "name it in a [parameters] table"
+    raise InputError(f"{lattice.name} has no parameter {shorten(name)}: {advice}")
+
+
+def parse_lattice(text: str, default_name: str) -> Lattice:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}. Write `key = value`, with plain numbers such as 0.5") from None
+    return _from_definition(define(document, default_name))
+
+
+def _from_definition(definition: Definition) -> Lattice:
+    lattice = object.__new__(Lattice)
+    lattice._set(definition)
+    return lattice
+
+
+def _as_table(entry: Any) -> Any:
+    is_tuple = isinstance(entry, list) and len(entry) == 4
+    return dict(zip(("from", "to", "offset", "J"), entry, strict=True)) if is_tuple else entry
+
+
+def _plain(value: Any) -> Any:
+    """Arrays, tuples and mappings as the lists and tables of a file."""
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return [_plain(item) for item in value]
+    return value

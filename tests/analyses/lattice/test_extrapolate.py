@@ -1,0 +1,90 @@
+import math
+
+import exact
+import numpy as np
+import pytest
+from conftest import CONFIGS, LATTICES
+
+import cvmtc
+from cvmtc.analyses import references
+from cvmtc.numeric.series.high_temperature import susceptibility_series
+from cvmtc.readers import catalog
+
+GAUGED = exact.triangular(1, 0.8, 0.45)[1]
+
+
+def test_the_series_of_the_square_lattice_is_the_known_one():
+    series = susceptibility_series(catalog.load("square"), np.ones(1), np.zeros(2), {0: 1}, 4, 10)
+    assert series.tolist() == [1, 4, 12, 36, 100, 276, 740, 1972, 5172, 13492, 34876]
+
+
+@pytest.mark.parametrize(("J2", "k"), [(0.5, 0), (-0.7, 0), (0.3, 0.5)])
+def test_the_series_meets_the_cluster_method_at_high_temperature(j1_j2, write, J2, k):
+    """At k = (pi, pi), it is the uniform susceptibility with the nearest bonds reversed."""
+    series = susceptibility_series(catalog.load(j1_j2(J2)), np.ones(1), np.full(2, k), {0: 1}, 3, 8)
+    path = write(j1_j2(J2).read_text().replace("\nJ = 1.0", "\nJ = -1.0" if k else "\nJ = 1.0"))
+    (point,) = cvmtc.sweep(path, temperatures=50)
+    assert np.polyval(series[::-1], math.tanh(1 / 50)) == pytest.approx(50 * point.susceptibility, abs=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("case", "order"),
+    [
+        (exact.triangular(1, 0.37, 0), 12),
+        (exact.triangular(2, 1.1, 0.6), 9),
+        ((exact.triangular(1, 0.8, 0.45)[0].replace("J = 1", "J = -1").replace("J = 0.8", "J = -0.8"), GAUGED), 9),
+        (exact.triangular(1, 0.9, -0.2), 10),
+        (exact.honeycomb(1, 0.8, 0.6), 17),
+        (exact.union_jack(0.6), 9),
+        (exact.decorated(3, 0.221654626), 16),
+    ],
+    ids=["square", "triangular", "antiferromagnet", "frustrated", "honeycomb", "union-jack", "decorated-cubic"],
+)
+def test_the_error_bar_covers_exact_values(write, case, order):
+    text, beta_c = case
+    result = cvmtc.extrapolate(write(text), order=order)
+    assert abs(result.beta_c - beta_c) < 2 * result.uncertainty < 0.06 * beta_c
+    assert "universal" in result.method
+
+
+def test_it_never_reads_a_reference(monkeypatch):
+    monkeypatch.setattr(references, "_rows", None)
+    assert cvmtc.extrapolate("fcc", order=7).beta_c == pytest.approx(0.102069, rel=2e-3)
+
+
+def test_it_declines_a_first_order_transition(cli):
+    result = cli("extrapolate --lattice fcc --coupling -1 --csv")
+    assert (result.status, result.rows[0]["beta_c"], "first order" in result.err) == (3, "", True)
+
+
+def test_no_transition_is_invented():
+    assert cvmtc.extrapolate(dim=1).status == "no-transition"
+    never = cvmtc.extrapolate("triangular", coupling=-1)
+    assert (never.status, never.method) == ("no-transition", "exact")
+
+
+def test_a_clusters_verdict_is_never_given_as_the_truth():
+    result = cvmtc.extrapolate("pyrochlore", coupling=-1, strict=False)
+    assert (result.status, result.beta_c) == ("not-converged", None)
+    assert f"the cluster {result.cluster} finds no order" in result.note
+
+
+@pytest.mark.parametrize(("name", "beta_c"), [("square-j2-0.2", 0.625), ("cubic-j2-0.2", 0.511)])
+def test_frustrated_ferromagnets_are_not_left_to_pairs(name, beta_c):
+    result = cvmtc.extrapolate(LATTICES / f"{name}.toml", order=7, strict=False)
+    assert result.cluster.startswith("diameter")
+    assert result.status == "not-converged" or abs(result.beta_c - beta_c) < 2 * result.uncertainty
+    assert "first order" not in (result.note or "")
+
+
+def test_uncoupled_layers_are_two_dimensional(write):
+    result = cvmtc.extrapolate(write((CONFIGS / "layered.toml").read_text().replace("J = 0.2", "J = 0")), order=12)
+    assert result.beta_c == pytest.approx(math.log(1 + math.sqrt(2)) / 2, rel=2e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["square", "triangular", "honeycomb", "kagome", "cubic", "bcc", "fcc", "diamond"])
+def test_the_targets(name):
+    result, true = cvmtc.extrapolate(name), references.reference(name).beta_c
+    assert abs(result.beta_c - true) < min(2 * result.uncertainty, 1e-3 * true)
+    assert result.uncertainty < 3e-3 * true
