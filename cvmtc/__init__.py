@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from cvmtc.analyses.paper.table import TableRow, table
     from cvmtc.analyses.sample.critical import critical_sample
     from cvmtc.analyses.sample.generate import generate
-    from cvmtc.analyses.sample.solve import Solution, solve, solve_many
+    from cvmtc.analyses.sample.solution import Solution
+    from cvmtc.analyses.sample.solve import solve, solve_many
     from cvmtc.errors import InputError, NoAnswerError
     from cvmtc.models.model import Model
     from cvmtc.readers.lattice import Lattice
@@ -56,7 +57,8 @@ _HOMES = {
     "analyses.paper.table": "TableRow table",
     "analyses.sample.critical": "critical_sample",
     "analyses.sample.generate": "generate",
-    "analyses.sample.solve": "Solution solve solve_many",
+    "analyses.sample.solve": "solve solve_many",
+    "analyses.sample.solution": "Solution",
     "errors": "InputError NoAnswerError",
     "models.model": "Model",
     "readers.lattice": "Lattice",

@@ -41,9 +41,6 @@ def test_a_threshold_in_a_solver_has_a_name():
     for path in (path for folder in ("numeric", "phases") for path in (ROOT / "cvmtc" / folder).rglob("*.py")):
         functions = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.FunctionDef)]
         numbers = [node for function in functions for node in ast.walk(function) if isinstance(node, ast.Constant)]
-        bare += [] if path.parent.name == "finite" else [
-            (path.name, n.lineno)
-            for n in numbers
-            if type(n.value) in (int, float) and n.value and not 0.1 <= n.value <= 100
-        ]
+        values = [(node.lineno, node.value) for node in numbers if type(node.value) in (int, float)]
+        bare += [(path.name, line) for line, value in values if value and not 0.1 <= value <= 100]
     assert bare == []

@@ -34,12 +34,14 @@ _COLUMNS = (
 @click.option("--beta", type=REALS, help="One or more inverse temperatures; 1 by default for UAI and .fg files.")
 @click.option("--temperatures", type=REALS, help="Instead of --beta: 2,2.5,3 or 1.5:3.5:41 (start, stop, count).")
 @click.option(
-    "--cluster", metavar="NAME", help="pair, triangle, plaquette, cube, 3x3 or loops:N; else the shortest loops."
+    "--cluster", metavar="NAME", help="pair, triangle, plaquette, cube, 3x3, loops:N or exact; else short loops."
 )
 @options.together(options.regions, bundles.reading)
 @click.option("--marginals", metavar="FILE", help="Write each site's magnetization as CSV.")
 @click.option("--correlations", metavar="FILE", help="Write each bond's correlation as CSV.")
-@click.option("--solver", type=options.one_of("4m", "damped", "double-loop"), help="Use only this one.")
+@click.option(
+    "--solver", type=options.one_of("4m", "damped", "anderson", "newton", "double-loop"), help="Use only this one."
+)
 @click.option("--tolerance", type=REAL, default="1e-9", help="For the undamped residual; 1e-9 by default.")
 @click.option("--max-sweeps", type=int, default=50_000, metavar="N", help="Give up after this many; 50,000 by default.")
 @click.option("--threads", type=int, metavar="N", help="By default, one for each core, up to 8.")

@@ -37,7 +37,7 @@ def kernel(function: F, **options: bool) -> F:
     return cast(F, compiled)
 
 
-def recursive_kernel(function: F) -> F:
+def lean_kernel(function: F) -> F:
     """A kernel that allocates nothing, so that its calls need not count references to their arrays."""
     return kernel(function, _nrt=False)
 

@@ -12,7 +12,7 @@ from cvmtc.plots.figure import COLOURS, LABELS, column, figure, plain
 if TYPE_CHECKING:
     from cvmtc.analyses.lattice.comparisons import Comparisons
     from cvmtc.analyses.lattice.sweeps import SweepPoint
-    from cvmtc.analyses.sample.solve import Solution
+    from cvmtc.analyses.sample.solution import Solution
 
 
 def panels(canvas: Figure, names: tuple[str, ...], x: str = "temperature") -> dict[str, Any]:

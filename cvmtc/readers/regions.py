@@ -11,8 +11,10 @@ from cvmtc.models.model import MAX_REGION_SITES, Model
 from cvmtc.readers.cells import Row, hashes, is_comment, lines, split
 from cvmtc.readers.listing import site_name
 
+RegionsSpec = FilePath | Iterable[Sequence[Hashable]]
 
-def read_clusters(source: FilePath | Iterable[Sequence[Hashable]], model: Model) -> list[list[int]]:
+
+def read_clusters(source: RegionsSpec, model: Model) -> list[list[int]]:
     """Basic clusters, one a line of a file or an item of a list, as site numbers."""
     site: dict[Hashable, int] = {site_name(str(label)): i for i, label in enumerate(model.labels)}
     entries: Iterable[tuple[str, Sequence[Hashable]]]

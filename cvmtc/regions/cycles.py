@@ -90,6 +90,15 @@ def chordless_cycles(graph: Adjacency, longest: int, roots: Array | None = None)
     return {length: np.concatenate(found[length]) for length in sorted(found)}
 
 
+def has_hub(graph: Adjacency, cycles: Array) -> Array:
+    """Whether some site is joined to every site of each cycle."""
+    row, site = graph.expand(cycles[:, 0])
+    for corner in range(1, cycles.shape[1]):
+        joined = graph.joins(cycles[row, corner], site)
+        row, site = row[joined], site[joined]
+    return np.bincount(row, minlength=len(cycles)) > 0
+
+
 def _corners(plaquettes: Array) -> Array:
     """Each plaquette from each of its corners, as (corner, lower neighbour, higher neighbour, opposite), sorted."""
     turned = np.concatenate([np.roll(plaquettes, turn, axis=1) for turn in range(4)])

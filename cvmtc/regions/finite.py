@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_flow, reverse_cuthill_mckee
+from scipy.sparse.csgraph import connected_components, maximum_flow, reverse_cuthill_mckee
 
 from cvmtc.arrays import Array
 from cvmtc.errors import InputError, choice
 from cvmtc.models.model import Model
-from cvmtc.regions.cycles import Adjacency, chordless_cycles, cubes, loop_length, three_by_three
+from cvmtc.regions.cycles import Adjacency, chordless_cycles, cubes, has_hub, loop_length, three_by_three
 from cvmtc.regions.graph import RegionGraph, TooLargeError, build, by_size
 
-NAMED = ("pair", "triangle", "plaquette", "cube", "3x3")
+AUTO, EXACT = "auto", "exact"
+NAMED = (AUTO, "pair", "triangle", "plaquette", "cube", "3x3", EXACT)
 LONGEST_DEFAULT_LOOP = 6
+_BARE = 0.2
+"""Loops of five or six sites count if, with no help from shorter ones, they cover this fraction of the bonds. Those
+that dilution leaves in a square or cubic lattice cover far less, and gain little."""
 MAX_TABLE_ENTRIES = 500_000_000
 """The most states of all regions together: 4 GB of beliefs."""
 
@@ -35,7 +40,10 @@ class FiniteRegions:
     @cached_property
     def terms(self) -> list[tuple[Array, Array]]:
         """The model's terms, on the graph's sites."""
-        return [(np.sort(self.place[sites], axis=1), values) for sites, values in self.model.terms]
+        return [
+            (np.sort(self.place[sites], axis=1).astype(np.int32, copy=False), values)
+            for sites, values in self.model.terms
+        ]
 
     @cached_property
     def is_convex(self) -> bool:
@@ -55,6 +63,16 @@ class FiniteRegions:
         capacity = np.concatenate([c[positive], c[graph.ancestor[pays]], -c[negative]]).astype(np.int32)
         network = csr_array((capacity, (source.astype(np.int32), target.astype(np.int32))), shape=(size + 2,) * 2)
         return bool(maximum_flow(network, size, size + 1).flow_value == -c[negative].sum())
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether the regions form a junction tree. Its counting numbers add up to 1 in each piece, less 1 a loop."""
+        pieces = connected_components(self._incidence(), directed=False)[0]
+        return bool(self.graph.counting.sum() == pieces and self.is_convex)
+
+    def _incidence(self) -> csr_array:
+        graph = self.graph
+        return csr_array((np.ones(len(graph.ancestor), bool), graph.ancestor, graph.starts), shape=(len(graph),) * 2)
 
 
 def check_cluster(cluster: str) -> str:
@@ -80,6 +98,8 @@ def finite_regions(model: Model, cluster: str | None = None, given: list[list[in
     if given is not None and cluster is not None:
         raise InputError("give either --cluster or --regions, not both")
     name = cluster and check_cluster(cluster)
+    if name == EXACT:
+        raise InputError("a finite model has no exact critical point; --cluster exact is for `solve`")
     bonds = model.terms[1][0]
     both = np.concatenate([bonds, bonds[:, ::-1]]).astype(np.int32)
     links = csr_array((np.ones(len(both), bool), tuple(both.T)), shape=(model.spins,) * 2)
@@ -95,20 +115,61 @@ def finite_regions(model: Model, cluster: str | None = None, given: list[list[in
     try:
         if given is not None:
             return assemble("regions", [place[rows] for rows in by_size(given)])
-        if name:
+        if name and name != AUTO:
             basics = _clusters(adjacency, name)
             absent = name != "pair" and not any(map(len, basics))
             return assemble(name, basics, *[f"the graph has no {name}, so this is the pair approximation"] * absent)
-        for length in range(3, LONGEST_DEFAULT_LOOP + 1):
-            if cycles := chordless_cycles(adjacency, length):
-                picked = loop_name(length)
-                note = f"picked --cluster {picked}: the shortest loops have {length} sites"
-                return assemble(picked, [cycles[length]], note)
-        return assemble("pair", [], f"picked --cluster pair: there are no loops of up to {LONGEST_DEFAULT_LOOP} sites")
+        loops = _unfilled_loops(adjacency, place[bonds])
+        if not loops:
+            return assemble(
+                "pair", [], f"picked --cluster pair: there are no loops of up to {LONGEST_DEFAULT_LOOP} sites"
+            )
+        if len(loops) == 1:
+            ((length, cycles),) = loops.items()
+            picked = loop_name(length)
+            return assemble(picked, [cycles], f"picked --cluster {picked}: the shortest loops have {length} sites")
+        lengths = " and ".join(map(str, loops))
+        return assemble(AUTO, list(loops.values()), f"picked the loops of {lengths} sites that no shorter ones fill")
     except TooLargeError as error:
         raise TooLargeError(
             f"the region graph is too large: {error}. Use --cluster pair, or choose fewer clusters with --regions"
         ) from None
+
+
+def _unfilled_loops(adjacency: Adjacency, bonds: Array) -> dict[int, Array]:
+    """By length: triangles, squares that are not the rim of four triangles, and longer loops with a bare bond."""
+    loops = chordless_cycles(adjacency, 4)
+    if 3 in loops and 4 in loops:
+        loops[4] = loops[4][~has_hub(adjacency, loops[4])]
+    for length in range(5, LONGEST_DEFAULT_LOOP + 1):
+        bare = bonds[~_lie_in(adjacency.sites, bonds, loops.values())]
+        if len(bare) <= _BARE * len(bonds):
+            break
+        is_first = len(bare) == len(bonds)
+        rest = Adjacency(adjacency.sites, bare)
+        cycles = _cycles(rest, length)
+        if is_first:
+            loops[length] = cycles
+        elif _lie_in(adjacency.sites, bare, [cycles]).sum() > _BARE * len(bonds):
+            cycles = _cycles(adjacency, length)
+            loops[length] = cycles[rest.joins(cycles, np.roll(cycles, 1, axis=1)).any(axis=1)]
+    return {length: cycles for length, cycles in loops.items() if len(cycles)}
+
+
+def _cycles(adjacency: Adjacency, length: int) -> Array:
+    return chordless_cycles(adjacency, length).get(length, np.zeros((0, length), np.int32))
+
+
+def _lie_in(sites: int, bonds: Array, loops: Iterable[Array]) -> Array:
+    """Whether each bond is a side of some loop."""
+    sides = [np.column_stack([cycles.ravel(), np.roll(cycles, 1, axis=1).ravel()]) for cycles in loops if len(cycles)]
+    if not sides:
+        return np.zeros(len(bonds), bool)
+    first, second = np.concatenate(sides).T
+    covered = csr_array(
+        (np.ones(len(first), bool), (np.minimum(first, second), np.maximum(first, second))), (sites, sites)
+    )
+    return np.asarray(covered[np.minimum(*bonds.T), np.maximum(*bonds.T)])
 
 
 def _check_size(levels: list[Array]) -> None:
@@ -122,8 +183,7 @@ def _clusters(adjacency: Adjacency, name: str) -> list[Array]:
         return []
     if longest := loop_length(name):
         return list(chordless_cycles(adjacency, longest).values())
-    length = 3 if name == "triangle" else 4
-    cycles = chordless_cycles(adjacency, length).get(length, np.zeros((0, length), np.int32))
+    cycles = _cycles(adjacency, 3 if name == "triangle" else 4)
     if name == "cube":
         return [cubes(adjacency, cycles)]
     return [three_by_three(cycles) if name == "3x3" else cycles]

@@ -19,7 +19,8 @@ from cvmtc.errors import InputError
 
 MAX_OVERLAPS = 300_000_000
 """The most pairs of overlapping regions that one step may examine."""
-_CHUNK = 2_000_000
+_CHUNK, _PIECE = 2_000_000, 200_000
+"""So many overlaps, and so many regions, are handled at a time, which bounds the memory."""
 
 
 class TooLargeError(InputError):
@@ -80,21 +81,35 @@ def build(clusters: Iterable[Array]) -> RegionGraph:
     """Close the clusters under intersection. Those inside another are dropped, so bonds and sites may be included."""
     levels = _closure(_maximal(_merge(np.sort(rows, axis=1).astype(np.int32) for rows in clusters)))
     offsets = np.cumsum([0, *map(len, levels)])
-    counting = np.ones(offsets[-1], np.int64)
-    counts, ancestors, masks = [], [], []
-    for index, level in enumerate(levels):
-        found = [(np.zeros(0, np.int32),) * 3]
-        for start, larger in zip(offsets, levels[:index], strict=False):
-            found += [(row, region + np.int32(start), mask) for row, region, mask in _containments(level, larger)]
-        row, region, mask = map(np.concatenate, zip(*found, strict=True))
-        order = np.argsort(row, kind="stable")
-        above = np.bincount(row, counting[region], len(level))
-        counting[offsets[index] : offsets[index + 1]] -= above.astype(np.int64)
-        counts.append(np.bincount(row, minlength=len(level)))
-        ancestors.append(region[order].astype(np.int32))
-        masks.append(mask[order])
-    starts = np.concatenate([[0], np.cumsum(np.concatenate(counts))])
+    counting, starts = np.ones(offsets[-1], np.int64), np.zeros(offsets[-1] + 1, np.int64)
+    ancestors, masks = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
+    indexes: list[csr_array] = []
+    sites = max(int(level.max()) for level in levels) + 1
+    for index, level in enumerate(levels[1:], 1):
+        indexes.append(_by_site(levels[index - 1], sites))
+        _check_overlaps(max(_overlap_count(level, by_site) for by_site in indexes))
+        for first in range(0, len(level), _PIECE):
+            rows = level[first : first + _PIECE]
+            row, region, mask = _ancestors(rows, indexes, offsets)
+            here = slice(offsets[index] + first, offsets[index] + first + len(rows))
+            counting[here] -= np.bincount(row, counting[region], len(rows)).astype(np.int64)
+            starts[1:][here] = np.bincount(row, minlength=len(rows))
+            ancestors.append(region)
+            masks.append(mask)
+    np.cumsum(starts, out=starts)
     return RegionGraph(tuple(levels), counting, starts, np.concatenate(ancestors), np.concatenate(masks))
+
+
+def _ancestors(rows: Array, indexes: list[csr_array], offsets: Array) -> tuple[Array, Array, Array]:
+    """(row, a larger region that contains it, its mask there), sorted by row."""
+    found = [(np.zeros(0, np.int32),) * 3]
+    for start, by_site in zip(offsets, indexes, strict=False):
+        for row, region, mask in _batches(rows, by_site):
+            inside = np.bitwise_count(mask) == rows.shape[1]
+            found.append((row[inside], region[inside] + np.int32(start), mask[inside]))
+    row, region, mask = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(row, kind="stable")
+    return row[order], region[order], mask[order]
 
 
 def _merge(arrays: Iterable[Array]) -> list[Array]:
@@ -171,14 +186,30 @@ def _overlaps(rows: Array, regions: Array) -> Iterator[tuple[Array, Array, Array
     """
     if not len(rows):
         return
-    sites = int(max(rows.max(), regions.max())) + 1
-    work = int(np.bincount(regions.ravel(), minlength=sites)[rows].sum())
-    if work > MAX_OVERLAPS:
-        raise TooLargeError(f"the clusters overlap in {work:.1e} ways, and the limit is {MAX_OVERLAPS:.0e}")
-    by_site = _incidence(regions, 1 << np.arange(regions.shape[1]), sites).T.tocsr()
-    step = max(1, len(rows) * _CHUNK // max(work, 1))
+    by_site = _by_site(regions, int(max(rows.max(), regions.max())) + 1)
+    _check_overlaps(_overlap_count(rows, by_site))
+    yield from _batches(rows, by_site)
+
+
+def _by_site(regions: Array, sites: int) -> csr_array:
+    """(sites, regions), with the bit of each site in each region."""
+    return _incidence(regions, 1 << np.arange(regions.shape[1]), sites).T.tocsr()
+
+
+def _overlap_count(rows: Array, by_site: csr_array) -> int:
+    return int(np.diff(by_site.indptr)[rows].sum(dtype=np.int64))
+
+
+def _check_overlaps(count: int) -> None:
+    if count > MAX_OVERLAPS:
+        raise TooLargeError(f"the clusters overlap in {count:.1e} ways, and the limit is {MAX_OVERLAPS:.0e}")
+
+
+def _batches(rows: Array, by_site: csr_array) -> Iterator[tuple[Array, Array, Array]]:
+    step = max(1, len(rows) * _CHUNK // max(_overlap_count(rows, by_site), 1))
     for start in range(0, len(rows), step):
-        product = (_incidence(rows[start : start + step], np.ones(rows.shape[1]), sites) @ by_site).tocoo()
+        incidence = _incidence(rows[start : start + step], np.ones(rows.shape[1]), by_site.shape[0])
+        product = (incidence @ by_site).tocoo()
         yield (product.row + start).astype(np.int32), product.col.astype(np.int32), product.data
 
 

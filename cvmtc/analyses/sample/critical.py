@@ -7,9 +7,9 @@ from typing import Any
 
 from cvmtc import progress
 from cvmtc.analyses.critical_point import CriticalPoint, located
-from cvmtc.analyses.sample.solve import RegionsSpec, regions_of
 from cvmtc.errors import InputError, NoAnswerError, checked
 from cvmtc.readers.models import as_model
+from cvmtc.readers.regions import RegionsSpec, read_clusters
 from cvmtc.regions.finite import FiniteRegions, check_cluster, finite_regions
 
 LOCALISED = 0.1
@@ -39,7 +39,10 @@ def critical_sample(
             "point. Pass --ignore-fields to set them to zero"
         )
     model = model.without_fields()
-    point = first_instability_of(regions_of(model, cluster, regions))
+    progress.report("finding the regions")
+    point = first_instability_of(
+        finite_regions(model, cluster, None if regions is None else read_clusters(regions, model))
+    )
     if point.cluster == "pair":
         return checked(replace(point, bethe_beta_c=point.beta_c), strict)
     with progress.silence():

@@ -6,17 +6,23 @@ Every step keeps sum_r c_r theta[r, q] = beta J_q, so consistent beliefs are a s
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from cvmtc.arrays import Array
-from cvmtc.numeric.finite import kernels
+from cvmtc.numeric.finite import kernels, small_frames
 from cvmtc.numeric.finite.network import Network
 
 _LINEAR_RANGE = 130
 """Weights are used while every table spans less than e to this power, and logarithms beyond."""
+_UNDERFLOW = 1e-290
+"""A weight this small has lost its digits."""
+_DRIFT = 1.0
+"""Weights are normalised again once the residuals since the last time add up to this."""
+DAMPED = 0.5
+"""The one rate below 1 that the quick kernels take, since it costs only a square root."""
 
 
 class Beliefs:
@@ -27,73 +33,108 @@ class Beliefs:
         self.load(logs)
 
     def load(self, logs: Array) -> None:
-        for _, block in self.network.blocks(logs):
-            block -= block[:, :1].copy()
-        self.linear = bool(np.ptp(logs) < _LINEAR_RANGE)
+        """Take over an array of log-beliefs."""
+        self.linear = 2 * self.network.centre(logs) < _LINEAR_RANGE
         self.tables = np.exp(logs, out=logs) if self.linear else logs
+        self._drift = 0.0
 
-    def logs(self) -> Array:
+    def logs(self, out: Array | None = None) -> Array:
         """The log-beliefs, each with mean zero."""
-        logs = np.log(self.tables) if self.linear else self.tables.copy()
-        for _, block in self.network.blocks(logs):
-            block -= block @ np.full((block.shape[1], 1), 1 / block.shape[1])
+        logs = self.network.empty_tables() if out is None else out
+        (np.log if self.linear else np.positive)(self.tables, out=logs)
+        self.network.centre(logs)
         return logs
+
+    def copy(self) -> Beliefs:
+        """With no sweeps counted."""
+        return Beliefs(self.network, self.logs(), self.even)
+
+    def push(self, fields: Array) -> None:
+        """Add a field to each site, in the graph's numbering, in every table that holds it."""
+        logs = self.logs(out=self.tables)
+        self.network.add_fields(logs, fields)
+        self.load(logs)
 
     def span(self) -> float:
         """The range of the log-beliefs."""
         if self.linear:
-            return math.log(self.tables.max() / self.tables.min())
+            return math.log(self.tables.max()) - math.log(self.tables.min())
         return float(np.ptp(self.logs()))
 
     def sweep(self, rate: float = 1.0) -> float:
         """Update every frame, from large to small; returns the undamped residual. A rate of 0 only measures it."""
-        network, step = self.network, self._direction()
+        network, wiring, step = self.network, self.network.wiring, self._direction()
+        general = partial(kernels.update, self.tables, wiring, step=step, rate=rate, linear=self.linear, even=self.even)
+
+        def quick(first: int, last: int) -> tuple[float, int]:
+            return small_frames.update(self.tables, wiring, first, last, step, rate, network.workspace())
+
         residual = 0.0
         for level in network.levels:
-            if self.even and level.size == 1:
-                continue
-            if level.simple and self.linear:
-                job = partial(kernels.update_simple, self.tables, network.wiring, step=step, rate=rate)
-            else:
-                options: dict[str, Any] = {"step": step, "rate": rate, "linear": self.linear, "even": self.even}
-                job = partial(kernels.update, self.tables, network.wiring, **options)
-            residual = max(residual, network.run(level, step, job))
-        return residual if self._rescale() else np.inf
+            if not (self.even and level.size == 1):
+                job = partial(_quickly, quick, general, step) if level.is_simple and self.linear else general
+                residual = max(residual, network.run(level, step, job))
+        return residual if self._keep_in_range(residual) else np.inf
 
     def project(self, outer: bool) -> float:
         """An inner or an outer step of the double loop; returns the largest change."""
         network, step = self.network, 1 if self.sweeps % 2 else -1
         self.sweeps += 1
-        options: dict[str, Any] = {"step": step, "outer": outer, "linear": self.linear, "even": self.even}
-        job = partial(
-            kernels.project, self.tables, self.tables.copy() if outer else self.tables, network.wiring, **options
-        )
-        change = max((network.run(level, step, job) for level in network.levels), default=0.0)
-        return change if self._rescale() else np.inf
+        arrays = self.tables, self.tables.copy() if outer else self.tables, network.wiring
+        general = partial(kernels.project, *arrays, step=step, outer=outer, linear=self.linear, even=self.even)
+
+        def quick(first: int, last: int) -> tuple[float, int]:
+            return small_frames.project(*arrays, first, last, step, outer, self.even, network.workspace())
+
+        change = 0.0
+        for level in network.levels:
+            job = partial(_quickly, quick, general, step) if level.size <= 2 and self.linear else general
+            change = max(change, network.run(level, step, job))
+        return change if self._keep_in_range(change) else np.inf
 
     def _direction(self) -> int:
         """Going back and forth solves a tree in a few sweeps; with frames of several sizes, one way is faster."""
         self.sweeps += 1
-        return 1 if self.sweeps % 2 or len(self.network.levels) > 1 else -1
+        return 1 if self.sweeps % 2 or not self.network.alternates else -1
 
-    def _rescale(self) -> bool:
-        """Keep the weights in range; False if one was lost."""
-        if self.linear:
-            smallest = kernels.rescale(self.tables, self.network.offset)
-            if smallest < 1e-290:
-                return False
-            if smallest < np.exp(-_LINEAR_RANGE):
-                self.linear = False
-                np.log(self.tables, out=self.tables)
-        return True
+    def _keep_in_range(self, change: float) -> bool:
+        """False if a weight was lost."""
+        self._drift += change
+        if not self.linear or self._drift < _DRIFT:
+            return True
+        self._drift = 0.0
+        smallest = min(small_frames.normalise(self.tables, *span) for span in self.network.spans)
+        if _UNDERFLOW < smallest < math.exp(-_LINEAR_RANGE):
+            self.linear = False
+            np.log(self.tables, out=self.tables)
+        return smallest > _UNDERFLOW
 
-    def summary(self) -> tuple[float, Array]:
-        """ln Z = sum_r c_r ln z_r, which is stationary in the messages, and every region's moments."""
-        tables, log_z = self.logs(), 0.0
+    def summary(self, in_place: bool = False) -> tuple[float, Array]:
+        """ln Z = sum_r c_r ln z_r, which is stationary in the messages, and every region's moments.
+
+        `in_place` saves a copy of the tables, and leaves the beliefs useless.
+        """
+        tables, log_z = self.logs(self.tables if in_place else None), 0.0
         for regions, block in self.network.blocks(tables):
-            top = block.max(axis=1, keepdims=True)
-            block -= top
-            total = np.exp(block, out=block).sum(axis=1, keepdims=True)
-            block /= total
-            log_z += float((self.network.graph.counting[regions] * (top + np.log(total))[:, 0]).sum())
+            if not self.linear:
+                top = block.max(axis=1)
+                block -= top[:, None]
+                log_z += float((self.network.graph.counting[regions] * top).sum())
+            total = np.exp(block, out=block) @ np.ones(block.shape[1])
+            block /= total[:, None]
+            log_z += float((self.network.graph.counting[regions] * np.log(total)).sum())
         return log_z, self.network.transform(tables)
+
+
+def _quickly(
+    quick: Callable[[int, int], tuple[float, int]],
+    general: Callable[[int, int], float],
+    step: int,
+    first: int,
+    last: int,
+) -> float:
+    """Run the quick kernel, and the general one on any frames that it had to leave."""
+    change, done = quick(first, last)
+    if done == last - first:
+        return change
+    return max(change, general(first + done, last) if step > 0 else general(first, last - done))

@@ -16,14 +16,29 @@ from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
 from cvmtc.numeric.cooling import cooling_step
 from cvmtc.numeric.finite.beliefs import Beliefs
-from cvmtc.numeric.finite.iteration import SOLVERS, converge
+from cvmtc.numeric.finite.hessian import Hessian
+from cvmtc.numeric.finite.iteration import ACCELERATED, converge
 from cvmtc.numeric.finite.network import Network
-from cvmtc.numeric.finite.stability import Hessian, SoftMode
+from cvmtc.numeric.finite.stability import SoftMode, site_amplitudes, softest_mode
 
 _STIFFEST = 2e10
 """Beyond this, rounding errors in the inverse covariances hide the lowest eigenvalue."""
 _JUMP = 0.2
 """A correlation that changes by more than this in one step may have jumped to another branch."""
+_SOFT, _ROUGH, _FINE = 1e-4, 1e-6, 1e-12
+"""Only the digits of an eigenvalue below the first matter, so the paramagnet is solved to one of the other two."""
+_MAX_SWEEPS = 5000
+_ROUNDING, _SIGNIFICANT = 1e-15, 100
+"""The eigenvalue's rounding error for a stiffness of 1, and how many of those make its sign certain."""
+_LEAST_MARGIN = 1e-6
+"""A smaller eigenvalue is not extrapolated to choose a step."""
+_SHORTEST_STEP, _LAST_STEP = 1e-3, 0.02
+"""As fractions of beta: where following a jump is given up, and where approaching the stiffest point is."""
+_GROWTH, _LEAST_GROWTH = 1.2, 0.01
+"""A step is at most the first times the last one, plus the second times beta."""
+_RECEDED = 1e-3
+"""An eigenvalue that has doubled since its minimum, and is above this, will not come back."""
+_BETA_TOLERANCE = 1e-11
 _SATURATED = 3.0
 """Once beta |J| is this large on every bond, further cooling changes the beliefs by under one per cent."""
 
@@ -48,41 +63,41 @@ class _Point:
 
     @property
     def noise(self) -> float:
-        return 1e-15 * self.mode.stiffness
+        return _ROUNDING * self.mode.stiffness
 
 
 class _Paramagnet:
     """Solutions along the branch, each started from the two nearest of the last few."""
 
     def __init__(self, network: Network) -> None:
-        self.network, self.hessian = network, Hessian(network)
+        self.network, self.hessian = network, Hessian(network, odd=True)
         self.recent: deque[_Point] = deque(maxlen=4)
 
     def _predict(self, beta: float) -> Beliefs:
         """Any affine mix of solutions keeps sum_r c_r theta_r = beta J."""
         points = sorted(self.recent, key=lambda point: abs(point.beta - beta))
         if len(points) < 2:
-            return Beliefs(self.network, beta * self.network.minus_energy, even=True)
+            return Beliefs(self.network, self.network.minus_energy(beta), even=True)
         a, b = points[:2]
         if abs(beta - a.beta) > 10 * abs(b.beta - a.beta):  # the slope would be mostly rounding error
             return Beliefs(self.network, a.logs * (beta / a.beta), even=True)
         return Beliefs(self.network, a.logs + (beta - a.beta) / (b.beta - a.beta) * (b.logs - a.logs), even=True)
 
     def at(self, beta: float) -> _Point:
-        progress.report(f"testing the paramagnet: T = {1 / max(beta, 1e-300):.9g}")
-        exact = bool(self.recent) and abs(self.recent[-1].mode.eigenvalue) < 1e-4
-        point = self._solve(beta, partial(self._predict, beta), 1e-12 if exact else 1e-6)
-        if not exact and abs(point.mode.eigenvalue) < 1e-4:  # only here do the digits of the eigenvalue matter
-            return self._solve(beta, lambda: Beliefs(self.network, point.logs.copy(), even=True), 1e-12)
+        progress.report(f"testing the paramagnet: T = {1 / beta if beta else math.inf:.9g}")
+        exact = bool(self.recent) and abs(self.recent[-1].mode.eigenvalue) < _SOFT
+        point = self._solve(beta, partial(self._predict, beta), _FINE if exact else _ROUGH)
+        if not exact and abs(point.mode.eigenvalue) < _SOFT:
+            return self._solve(beta, lambda: Beliefs(self.network, point.logs.copy(), even=True), _FINE)
         return point
 
     def _solve(self, beta: float, start: Callable[[], Beliefs], tolerance: float) -> _Point:
         with progress.silence():
-            outcome = converge(start, tolerance, 5000, SOLVERS)
+            outcome = converge(start, tolerance, _MAX_SWEEPS, ACCELERATED)
         if outcome.status != "ok":
             raise NoAnswerError(outcome.status, f"the paramagnetic solution was lost at beta = {beta:.5g}")
         moments, guess = outcome.beliefs.summary()[1], self.recent[-1].mode if self.recent else None
-        return _Point(beta, outcome.beliefs.logs(), moments, self.hessian.softest(moments, guess))
+        return _Point(beta, outcome.beliefs.logs(), moments, softest_mode(self.hessian, moments, guess))
 
 
 def first_instability(network: Network) -> Instability:
@@ -107,22 +122,25 @@ def first_instability(network: Network) -> Instability:
             step /= 4
             continue
         if abs(point.moments - last.moments).max() > _JUMP:
-            if (step := step / 3) < 1e-3 * last.beta:
+            if (step := step / 3) < _SHORTEST_STEP * last.beta:
                 raise NoAnswerError("breakdown", f"the paramagnetic solution ends near beta = {last.beta:.3g}")
             continue
         if point.mode.stiffness > _STIFFEST:
-            if step < 0.02 * last.beta or last.mode.stiffness > _STIFFEST / 10:
+            if step < _LAST_STEP * last.beta or last.mode.stiffness > _STIFFEST / 10:
                 break
             step /= 3
             continue
         paramagnet.recent.append(point)
-        if point.mode.eigenvalue < -100 * point.noise:
+        if point.mode.eigenvalue < -_SIGNIFICANT * point.noise:
             return _locate(paramagnet, stable, point)
         before, now = (last.beta, last.mode.eigenvalue), (point.beta, point.mode.eigenvalue)
-        step = min(cooling_step(before, now, local_field, max(1e-6, 100 * point.noise)), 1.2 * step + 0.01 * point.beta)
+        longest = _GROWTH * step + _LEAST_GROWTH * point.beta
+        step = min(cooling_step(before, now, local_field, max(_LEAST_MARGIN, _SIGNIFICANT * point.noise)), longest)
         last, lowest = point, min(lowest, point.mode.eigenvalue)
-        stable = point if point.mode.eigenvalue > 100 * point.noise else stable
-    receding = last.mode.eigenvalue > max(2 * lowest, 1e-3) and last.beta * float(np.median(strengths)) > _SATURATED / 2
+        stable = point if point.mode.eigenvalue > _SIGNIFICANT * point.noise else stable
+    receding = (
+        last.mode.eigenvalue > max(2 * lowest, _RECEDED) and last.beta * float(np.median(strengths)) > _SATURATED / 2
+    )
     if last.beta * weakest < _SATURATED and not receding:
         raise NoAnswerError(
             "not-converged",
@@ -141,8 +159,8 @@ def _locate(paramagnet: _Paramagnet, stable: _Point, unstable: _Point) -> Instab
             values[beta] = point.mode.eigenvalue
         return values[beta]
 
-    beta = brentq(eigenvalue, stable.beta, unstable.beta, xtol=1e-11 * unstable.beta)
+    beta = brentq(eigenvalue, stable.beta, unstable.beta, xtol=_BETA_TOLERANCE * unstable.beta)
     latest = min(paramagnet.recent, key=lambda point: abs(point.beta - beta))
     slope = (stable.mode.eigenvalue - unstable.mode.eigenvalue) / (unstable.beta - stable.beta)
-    amplitudes = paramagnet.hessian.site_amplitudes(latest.moments, latest.mode)
+    amplitudes = site_amplitudes(paramagnet.hessian, latest.moments, latest.mode)
     return Instability(beta, amplitudes, accuracy=10 * latest.noise / (slope * beta))

@@ -1,38 +1,29 @@
-"""The inner loops, compiled once by numba and cached.
+"""The general kernels, for frames of any size, compiled once by numba and cached.
 
 All beliefs lie in one flat array: as weights when `linear`, which is fast, and else as their logarithms, which cannot
-underflow. A *frame* is a region on which beliefs are compared, and its *members* are the regions with a non-zero
-counting number that contain it, itself included.
+underflow.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from cvmtc.arrays import Array
+from cvmtc.numeric.finite.wiring import Wiring
 from cvmtc.numeric.jit import inline, kernel
 
+_NEGLIGIBLE = -40
+"""A term this far below the largest, as a logarithm, adds nothing to a sum of doubles."""
+LAST_COLOUR = 62
 
-class Wiring(NamedTuple):
-    offset: Array
-    """Region r's table is entries `offset[r]:offset[r + 1]`; it is empty if c_r = 0."""
-    counting: Array
-    frame: Array
-    """The region of each frame."""
-    size: Array
-    """Its number of sites."""
-    starts: Array
-    """Frame f's members are entries `starts[f]:starts[f + 1]` of `member` and `view_start`."""
-    member: Array
-    view_start: Array
-    """Where in `views` the table from the member's states to the frame's begins. Regions of one shape share it."""
-    views: Array
-    owned_start: Array
-    owned: Array
-    """From `owned_start[f]`, whether frame f owns each of its subsets."""
+
+@inline
+def _member(tables: Array, w: Wiring, member: int) -> tuple[Array, Array]:
+    """A member's table, and the frame's state in each of its states."""
+    start, view = w.table[member], w.view_of[member]
+    return tables[start : start + w.length[view]], w.states[w.state_start[view] :]
 
 
 @inline
@@ -54,7 +45,8 @@ def _is_odd(subset: int) -> bool:
 
 
 @inline
-def _log_marginal(table: Array, view: Array, out: Array, scratch: Array, linear: bool) -> None:
+def _log_marginal(member: tuple[Array, Array], out: Array, scratch: Array, linear: bool) -> None:
+    table, view = member
     out[:] = 0.0 if linear else -np.inf
     if linear:
         for s in range(len(table)):
@@ -67,15 +59,16 @@ def _log_marginal(table: Array, view: Array, out: Array, scratch: Array, linear:
         out[view[s]] = max(out[view[s]], table[s])
     for s in range(len(table)):
         gap = table[s] - out[view[s]]
-        if gap > -40:
+        if gap > _NEGLIGIBLE:
             scratch[view[s]] += math.exp(gap)
     for t in range(len(out)):
         out[t] += math.log(scratch[t])
 
 
 @inline
-def _tilt(table: Array, view: Array, change: Array, linear: bool) -> None:
+def _tilt(member: tuple[Array, Array], change: Array, linear: bool) -> None:
     """Add a function of the frame's state to a log-belief. `change` is overwritten."""
+    table, view = member
     if linear:
         for t in range(len(change)):
             change[t] = math.exp(change[t])
@@ -108,15 +101,13 @@ def update(tables: Array, w: Wiring, first: int, last: int, step: int, rate: flo
         target, scratch = work[:count], work[count : 2 * count]
         target[:] = 0.0
         for m in range(members):
-            p, phi = w.member[begin + m], work[(m + 2) * count : (m + 3) * count]
-            _log_marginal(
-                tables[w.offset[p] : w.offset[p + 1]], w.views[w.view_start[begin + m] :], phi, scratch, linear
-            )
+            p, phi = begin + m, work[(m + 2) * count : (m + 3) * count]
+            _log_marginal(_member(tables, w, p), phi, scratch, linear)
             _walsh(phi, 0, count)
             for q in range(count):
-                target[q] += w.counting[p] * phi[q]
+                target[q] += w.weight[p] * phi[q]
         for m in range(members):
-            p, phi = w.member[begin + m], work[(m + 2) * count : (m + 3) * count]
+            p, phi = begin + m, work[(m + 2) * count : (m + 3) * count]
             for q in range(count):
                 change = (target[q] - phi[q]) / count
                 if not w.owned[w.owned_start[f] + q] or (even and _is_odd(q)):
@@ -124,40 +115,7 @@ def update(tables: Array, w: Wiring, first: int, last: int, step: int, rate: flo
                 residual = max(residual, abs(change)) if change == change else np.inf
                 phi[q] = rate * change
             _walsh(phi, 0, count)
-            _tilt(tables[w.offset[p] : w.offset[p + 1]], w.views[w.view_start[begin + m] :], phi, linear)
-    return residual
-
-
-@kernel
-def update_simple(tables: Array, w: Wiring, first: int, last: int, step: int, rate: float) -> float:
-    """`update` on weights, for frames of one or two sites that own only their full product: one logarithm a member."""
-    phi = _workspace(w, first, last)
-    sums = np.empty(4)
-    offset, views = w.offset, w.views
-    residual = 0.0
-    for f in range(first, last) if step > 0 else range(last - 1, first - 1, -1):
-        begin, members, pair = w.starts[f], w.starts[f + 1] - w.starts[f], w.size[f] == 2
-        target = 0.0
-        for m in range(members):
-            p, view = w.member[begin + m], np.uint64(w.view_start[begin + m])
-            start = np.uint64(offset[p])
-            sums[0] = sums[1] = sums[2] = sums[3] = 0.0
-            for s in range(np.uint64(offset[p + 1]) - start):
-                sums[views[view + s]] += tables[start + s]
-            if pair:
-                phi[m] = 0.25 * math.log(sums[0] * sums[3] / (sums[1] * sums[2]))
-            else:
-                phi[m] = 0.5 * math.log(sums[0] / sums[1])
-            target += w.counting[p] * phi[m]
-        for m in range(members):
-            p, view = w.member[begin + m], np.uint64(w.view_start[begin + m])
-            start = np.uint64(offset[p])
-            change = target - phi[m]
-            residual = max(residual, abs(change)) if change == change else np.inf
-            sums[0] = sums[3] = 1.0
-            sums[1] = sums[2] = math.exp(-2 * rate * change)
-            for s in range(np.uint64(offset[p + 1]) - start):
-                tables[start + s] *= sums[views[view + s]]
+            _tilt(_member(tables, w, p), phi, linear)
     return residual
 
 
@@ -176,76 +134,63 @@ def project(
     largest = 0.0
     for f in range(first, last) if step > 0 else range(last - 1, first - 1, -1):
         count, begin, members = 1 << w.size[f], w.starts[f], w.starts[f + 1] - w.starts[f]
-        own = w.counting[w.frame[f]]
+        own = w.counting[f]
         if outer and own >= 0:
             continue
         target, scratch = work[:count], work[count : 2 * count]
         target[:] = 0.0
         total = 0.0
         for m in range(members):
-            p, logs = w.member[begin + m], work[(m + 2) * count : (m + 3) * count]
-            if w.counting[p] > 0 or (outer and p == w.frame[f]):
-                _log_marginal(
-                    source[w.offset[p] : w.offset[p + 1]], w.views[w.view_start[begin + m] :], logs, scratch, linear
-                )
+            p, logs = begin + m, work[(m + 2) * count : (m + 3) * count]
+            if w.weight[p] > 0 or (outer and m == members - 1):
+                _log_marginal(_member(source, w, p), logs, scratch, linear)
                 for t in range(count // 2 if even else 0):
                     logs[t] = logs[count - 1 - t]
-                mean, weight = logs.sum() / count, max(w.counting[p], 0.0)
+                mean, weight = logs.sum() / count, max(w.weight[p], 0)
                 for t in range(count):
                     logs[t] -= mean
                     target[t] += weight * logs[t]
                 total += weight
         old = work[(members + 1) * count : (members + 2) * count]  # a frame is its own last member
         for m in range(members):
-            p, logs = w.member[begin + m], work[(m + 2) * count : (m + 3) * count]
-            if w.counting[p] > 0 or (outer and p == w.frame[f]):
-                share = -own / total if outer and p != w.frame[f] else 1.0
+            p, logs = begin + m, work[(m + 2) * count : (m + 3) * count]
+            if w.weight[p] > 0 or (outer and m == members - 1):
+                share = -own / total if outer and m != members - 1 else 1.0
                 for t in range(count):
                     logs[t] = share * (target[t] / total - (old[t] if outer else logs[t]))
                     largest = max(largest, abs(logs[t])) if logs[t] == logs[t] else np.inf
-                _tilt(tables[w.offset[p] : w.offset[p + 1]], w.views[w.view_start[begin + m] :], logs, linear)
+                _tilt(_member(tables, w, p), logs, linear)
     return largest
 
 
 @kernel
-def rescale(tables: Array, offset: Array) -> float:
-    """Make the largest weight of each table 1; returns the smallest of all, or 0 if one is not a number."""
-    smallest = 1.0
-    for r in range(len(offset) - 1):
-        start, stop = np.uint64(offset[r]), np.uint64(offset[r + 1])
-        top = 0.0
-        for s in range(start, stop):
-            top = max(top, tables[s])
-        scale = 1 / top
-        for s in range(start, stop):
-            tables[s] *= scale
-            smallest = min(smallest, tables[s]) if tables[s] == tables[s] else 0.0
-    return smallest
+def centre(logs: Array, start: int, stop: int, length: int) -> float:
+    """Give each of some tables of one length the mean zero; returns the largest size of an entry."""
+    largest = 0.0
+    for table in range(start, stop, length):
+        total = 0.0
+        for entry in range(np.uint64(table), np.uint64(table + length)):
+            total += logs[entry]
+        mean = total / length
+        for entry in range(np.uint64(table), np.uint64(table + length)):
+            logs[entry] -= mean
+            largest = max(largest, abs(logs[entry]))
+        largest = largest if mean == mean else np.inf
+    return largest
 
 
 @kernel
-def mark_owned(owned: Array, owned_start: Array, region: Array, mask: Array) -> None:
-    """Clear the subsets of each subregion `mask` of `region`; -1 in `owned_start` means that it is no frame."""
-    for i in range(len(region)):
-        if owned_start[region[i]] >= 0:
-            subset = mask[i]
-            while subset:
-                owned[owned_start[region[i]] + subset] = False
-                subset = (subset - 1) & mask[i]
-
-
-@kernel
-def colour_runs(w: Wiring, bounds: Array) -> Array:
-    """Colour runs of frames so that two of one colour share no member. Colour 63 is for those that fit no other."""
-    used = np.zeros(len(w.counting), np.int64)
+def colour_runs(w: Wiring, bounds: Array, entries: int) -> Array:
+    """Colour runs of frames so that two of one colour share no member; from `LAST_COLOUR` on, that may fail."""
+    used = np.zeros(entries // 2 + 1, np.int64)  # by the start of a table
     colours = np.zeros(len(bounds) - 1, np.int64)
     for run in range(len(colours)):
-        members = w.member[w.starts[bounds[run]] : w.starts[bounds[run + 1]]]
+        tables = w.table[w.starts[bounds[run]] : w.starts[bounds[run + 1]]]
         taken = 0
-        for p in members:
-            taken |= used[p]
-        while colours[run] < 63 and taken >> colours[run] & 1:
+        for table in tables:
+            taken |= used[table >> 1]
+        while colours[run] < LAST_COLOUR and taken >> colours[run] & 1:
             colours[run] += 1
-        for p in members:
-            used[p] |= 1 << min(colours[run], 62)
+        for table in tables:
+            used[table >> 1] |= 1 << colours[run]
     return colours

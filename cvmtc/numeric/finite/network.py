@@ -1,4 +1,4 @@
-"""A region graph laid out in flat arrays for the kernels, with a schedule that threads can share."""
+"""The tables of a finite model's regions in one flat array, and a schedule over them that threads can share."""
 
 from __future__ import annotations
 
@@ -11,20 +11,25 @@ from itertools import pairwise
 
 import numpy as np
 
-from cvmtc.arrays import Array, restrict, walsh
+from cvmtc.arrays import Array, spin_products, walsh
 from cvmtc.numeric.finite import kernels
+from cvmtc.numeric.finite.terms import index_terms, visit_terms
+from cvmtc.numeric.finite.wiring import wire
 from cvmtc.regions.finite import FiniteRegions
 
 _RUN = 4096
 """Frames that one thread takes in a row. It is fixed, so that no result depends on the number of threads."""
+_PIECE = 1 << 16
+"""Entries that numpy works on at a time, so that its temporaries stay in the cache."""
+_CACHE_LINE = 64
 
 
 @dataclass(frozen=True)
 class Level:
-    """The frames of one size, as groups of runs that may be updated at the same time."""
+    """The frames of one size and kind, as groups of runs that may be updated at the same time."""
 
     size: int
-    simple: bool
+    is_simple: bool
     groups: list[list[tuple[int, int]]]
 
 
@@ -37,90 +42,82 @@ class Network:
         self.regions, self.graph = regions, regions.graph
         self.threads = threads
         self.offset = np.concatenate([[0], np.cumsum((self.graph.counting != 0) << self.graph.sizes.astype(np.int64))])
-        self.wiring = self._wire()
-        self.levels = list(self._schedule())
-        self._locate_terms()
-
-    def _wire(self) -> kernels.Wiring:
-        graph = self.graph
-        active, sizes = graph.counting != 0, graph.sizes.astype(np.int32)
-        counts = np.diff(graph.starts)
-        frames = np.flatnonzero(counts).astype(np.int32)
-        member = np.insert(graph.ancestor, graph.starts[frames + 1], frames)
-        mask = np.insert(graph.mask, graph.starts[frames + 1], (1 << sizes[frames]) - 1)
-        ends = np.cumsum(active[member])[np.cumsum(counts[frames] + 1) - 1]
-        mask, member = mask[active[member]], member[active[member]]
-        shape = 1 << sizes[member] | mask
-        present = np.flatnonzero(np.bincount(shape, minlength=1)).tolist()
-        tables = [restrict(key.bit_length() - 1, key ^ 1 << key.bit_length() - 1) for key in present]
-        view_of = np.zeros(max(present, default=0) + 1, np.int32)
-        view_of[present] = np.cumsum([0, *map(len, tables)])[:-1]
-        owned_start = np.full(len(graph), -1)
-        owned_start[frames] = np.cumsum(1 << sizes[frames]) - (1 << sizes[frames])
-        owned = np.ones((1 << sizes[frames]).sum(), bool)
-        owned[owned_start[frames]] = False
-        kernels.mark_owned(owned, owned_start, graph.ancestor, graph.mask)
-        return kernels.Wiring(
-            offset=self.offset,
-            counting=graph.counting.astype(float),
-            frame=frames,
-            size=sizes[frames],
-            starts=np.concatenate([[0], ends]),
-            member=member,
-            view_start=view_of[shape],
-            views=np.concatenate([*tables, [0]]).astype(np.uint16),
-            owned_start=owned_start[frames],
-            owned=owned,
-        )
-
-    def _schedule(self) -> Iterator[Level]:
-        w = self.wiring
-        for first, last in pairwise([*np.flatnonzero(np.diff(w.size, prepend=0)).tolist(), len(w.size)]):
-            size = int(w.size[first])
-            simple = size <= 2 and w.owned[w.owned_start[first] :][: last - first << size].sum() == last - first
-            bounds = np.append(np.arange(first, last, _RUN), last)
-            colours = kernels.colour_runs(w, bounds)
-            groups = [
-                [run for run, own in zip(pairwise(bounds.tolist()), colours, strict=True) if own == colour]
-                for colour in np.unique(colours)
-            ]
-            if colours.max() >= 62:
-                groups = [[run] for run in pairwise(bounds.tolist())]
-            yield Level(size, bool(simple), groups)
-
-    def _locate_terms(self) -> None:
-        """Put each term's coefficient in every table that holds it, and note one such place for its moment."""
-        coefficients = np.zeros(self.offset[-1])
-        self.term_entries = []
-        for sites, values in self.regions.terms:
-            entries = np.zeros(len(sites), np.int64)
-            for row, region, mask in self.graph.holders(sites):
-                active = self.graph.counting[region] != 0
-                row, entry = row[active], self.offset[region[active]] + mask[active]
-                coefficients[entry] = values[row]
-                entries[row] = entry
-            self.term_entries.append(entries)
-        self.minus_energy = self.transform(coefficients)
-        """-E_r in each state of each region."""
-
-    @cached_property
-    def _blocks(self) -> list[tuple[Array, slice]]:
-        starts = self.graph.level_starts
-        return [
-            (first + np.flatnonzero(self.graph.counting[first:last]), slice(self.offset[first], self.offset[last]))
-            for first, last in pairwise(starts)
+        """Region r's table is entries `offset[r]:offset[r + 1]`; it is empty if c_r = 0."""
+        self.wiring, self.frames, is_simple = wire(self.graph, self.offset)
+        self.levels = list(self._schedule(is_simple))
+        self.alternates = len({level.size for level in self.levels}) == 1
+        self._most_members = int(np.diff(self.wiring.starts).max(initial=0))
+        self.largest_counting = int(abs(self.graph.counting).max())
+        self.spans = [
+            (int(self.offset[first]), int(self.offset[last]), 1 << level.shape[1])
+            for level, (first, last) in zip(self.graph.levels, pairwise(self.graph.level_starts), strict=True)
             if self.offset[last] > self.offset[first]
         ]
+        """For each size of region: where its tables start and stop, and the length of one."""
+
+    def _schedule(self, is_simple: Array) -> Iterator[Level]:
+        kinds = 2 * self.wiring.size + is_simple
+        for first, last in pairwise([*np.flatnonzero(np.diff(kinds, prepend=0)).tolist(), len(kinds)]):
+            bounds = np.append(np.arange(first, last, _RUN), last)
+            runs = list(pairwise(bounds.tolist()))
+            colours = kernels.colour_runs(self.wiring, bounds, self.offset[-1]) if len(runs) > 1 else np.zeros(1, int)
+            if colours.max() >= kernels.LAST_COLOUR:
+                colours = np.arange(len(runs))
+            groups = [[runs[run] for run in np.flatnonzero(colours == colour)] for colour in np.unique(colours)]
+            yield Level(int(self.wiring.size[first]), bool(is_simple[first]), groups)
+
+    def empty_tables(self) -> Array:
+        """Aligned, so that no vector straddles two lines of the cache."""
+        room = np.empty(self.offset[-1] + _CACHE_LINE // 8)
+        return room[-room.ctypes.data % _CACHE_LINE // 8 :][: self.offset[-1]]
+
+    def workspace(self) -> Array:
+        """Room for the marginals of one small frame's members."""
+        return np.empty(4 * self._most_members + 8)
+
+    def _visit_terms(self, sites: Array, values: Array, tables: Array, entries: Array) -> None:
+        index = index_terms(sites, self.regions.model.spins)
+        for level, first in zip(self.graph.levels, self.graph.level_starts, strict=False):
+            visit_terms(index, level, self.offset[first:], values, tables, entries)
+
+    @cached_property
+    def term_entries(self) -> list[Array]:
+        """For each kind of term in `regions.terms`: the place of each one's moment in some table that holds it."""
+        found = [np.zeros(len(sites), np.uint32) for sites, _ in self.regions.terms]
+        for entries, (sites, _) in zip(found, self.regions.terms, strict=True):
+            self._visit_terms(sites, np.zeros(0), np.zeros(0), entries)
+        return found
+
+    def minus_energy(self, beta: float) -> Array:
+        """-beta E_r in each state of each region."""
+        tables = self.empty_tables()
+        tables[:] = 0
+        for sites, values in self.regions.terms:
+            if values.any():
+                self._visit_terms(sites, beta * values, tables, np.zeros(0, np.uint32))
+        return self.transform(tables)
+
+    @cached_property
+    def _active(self) -> list[Array]:
+        counting, bounds = self.graph.counting, pairwise(self.graph.level_starts)
+        found = ((first + np.flatnonzero(counting[first:last])).astype(np.int32) for first, last in bounds)
+        return [regions for regions in found if len(regions)]
 
     def blocks(self, tables: Array) -> Iterator[tuple[Array, Array]]:
-        """For each size: the regions that have tables, and a view of those with one a row."""
-        for regions, span in self._blocks:
-            yield regions, tables[span].reshape(len(regions), -1)
+        """A few regions of one size at a time: their numbers, and a view of their tables with one a row."""
+        for regions, (start, stop, length) in zip(self._active, self.spans, strict=True):
+            rows, step = tables[start:stop].reshape(-1, length), max(1, _PIECE // length)
+            for first in range(0, len(rows), step):
+                yield regions[first : first + step], rows[first : first + step]
 
     def sites(self, regions: Array) -> Array:
         """The sites of some regions of one size."""
         level = int(np.searchsorted(self.graph.level_starts, regions[0], side="right")) - 1
         return np.asarray(self.graph.levels[level][regions - self.graph.level_starts[level]])
+
+    def centre(self, logs: Array) -> float:
+        """Give every table the mean zero, in place; returns the largest size of an entry."""
+        return max(kernels.centre(logs, *span) for span in self.spans)
 
     def transform(self, tables: Array) -> Array:
         """The Walsh-Hadamard transform of every table, in place."""
@@ -128,17 +125,20 @@ class Network:
             block[:] = walsh(block)
         return tables
 
-    def field_tables(self, fields: Array) -> Array:
-        """sum_i fields[i] s_i in each state of each region."""
-        tables = np.zeros(self.offset[-1])
-        for regions, block in self.blocks(tables):
+    def add_fields(self, logs: Array, fields: Array) -> None:
+        """Add sum_i fields[i] s_i in each state of each region."""
+        for regions, block in self.blocks(logs):
             sites = self.sites(regions)
-            block[:, 1 << np.arange(sites.shape[1])] = fields[sites]
-        return self.transform(tables)
+            block += fields[sites] @ spin_products(1 << np.arange(sites.shape[1]), np.arange(block.shape[1]))
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor:
         return ThreadPoolExecutor(self.threads)
+
+    @property
+    def can_share(self) -> bool:
+        """Whether it is large enough to keep several threads busy."""
+        return any(len(runs) > 2 for level in self.levels for runs in level.groups)
 
     def run(self, level: Level, step: int, job: Callable[[int, int], float]) -> float:
         """The largest result of `job(first, last)` over the runs of a level, taken forwards or backwards."""
@@ -148,7 +148,7 @@ class Network:
 
         largest = 0.0
         for runs in level.groups[::step]:
-            if self.threads == 1 or len(runs) == 1:
+            if self.threads == 1 or len(runs) <= 2:
                 largest = max(largest, share(runs))
             else:
                 largest = max(largest, *self._pool.map(share, [runs[i :: self.threads] for i in range(self.threads)]))

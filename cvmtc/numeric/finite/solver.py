@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,11 +11,22 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from cvmtc.arrays import Array
 from cvmtc.numeric.finite.beliefs import Beliefs
-from cvmtc.numeric.finite.iteration import SOLVERS, Outcome, converge
+from cvmtc.numeric.finite.hessian import entries_of
+from cvmtc.numeric.finite.iteration import ACCELERATED, SCOUTING, UNTESTED, Outcome, converge
 from cvmtc.numeric.finite.network import Network
 
-SECOND_START = 5000
-"""Models with fields and up to this many spins are solved from two starts."""
+SECOND_START, ALWAYS_SECOND_START = 5000, 1000
+"""Models with fields and up to the first number of spins are solved from two starts; beyond the second number, not if
+the first start was a hard one."""
+TESTABLE_ENTRIES = 30_000_000
+"""An accelerated answer is tested with the Hessian. One with more entries than this would take over a gigabyte."""
+_OTHER_STATE, _LOWER = 0.1, 1e-7
+"""Solutions differ if some moment does by this much; the second replaces the first if its ln Z is so much higher."""
+_LEAST_PIN = 0.5
+
+
+def default_solvers(network: Network) -> tuple[str, ...]:
+    return ACCELERATED if network.levels and entries_of(network) <= TESTABLE_ENTRIES else UNTESTED
 
 
 class Solver:
@@ -44,20 +56,36 @@ class Solver:
         """Let the messages form while every spin is pinned, then release the spins."""
         network = self.network
         local = np.bincount(self.bonds.ravel(), np.repeat(abs(self.couplings), 2), len(spins))
-        pins = network.field_tables(spins * (beta * local + 0.5))
-        beliefs = Beliefs(network, beta * network.minus_energy + pins)
-        if not beliefs.sweep() < np.inf:
-            return Beliefs(network, beta * network.minus_energy)
-        beliefs.load(beliefs.logs() - pins)
+        pins = spins * (beta * local + _LEAST_PIN)
+        logs = network.minus_energy(beta)
+        network.add_fields(logs, pins)
+        beliefs = Beliefs(network, logs)
+        if beliefs.sweep() < np.inf:
+            beliefs.push(-pins)
+        else:
+            beliefs.load(network.minus_energy(beta))
         return beliefs
 
-    def solve(self, beta: float, tolerance: float, max_sweeps: int, solvers: tuple[str, ...] = SOLVERS) -> Outcome:
-        outcome = converge(partial(self._start, beta, self._guess), tolerance, max_sweeps, solvers)
-        if self.fields.any() and len(self.fields) <= SECOND_START:
-            aligned = np.where(self.fields, np.sign(self.fields), self._guess)
-            other = converge(partial(self._start, beta, aligned), tolerance, max_sweeps, solvers)
-            if other.status == "ok" and (
-                outcome.status != "ok" or other.beliefs.summary()[0] > outcome.beliefs.summary()[0] + 1e-7
-            ):
-                return other
-        return outcome
+    def solve(self, beta: float, tolerance: float, max_sweeps: int, solvers: tuple[str, ...] | None = None) -> Outcome:
+        """`max_sweeps` is for both starts together."""
+        solvers = solvers or default_solvers(self.network)
+        first = converge(partial(self._start, beta, self._guess), tolerance, max_sweeps, solvers)
+        most_spins = SECOND_START if first.solver in ("4m", "anderson") else ALWAYS_SECOND_START
+        if not self.fields.any() or len(self.fields) > most_spins or first.status == "breakdown":
+            return first
+        return self._second_start(first, beta, tolerance, max_sweeps, solvers) if first.sweeps < max_sweeps else first
+
+    def _second_start(
+        self, first: Outcome, beta: float, tolerance: float, max_sweeps: int, solvers: tuple[str, ...]
+    ) -> Outcome:
+        """Start along the fields, and finish only if that leads to another state."""
+        aligned = np.where(self.fields, np.sign(self.fields), self._guess)
+        budget = min(max_sweeps - first.sweeps, max(10 * first.sweeps, max_sweeps // 10))
+        scout = converge(partial(self._start, beta, aligned), SCOUTING, budget, solvers)
+        first = replace(first, sweeps=first.sweeps + scout.sweeps)
+        log_z, moments = first.beliefs.summary() if first.status == "ok" else (-np.inf, np.inf)
+        if scout.status != "ok" or abs(scout.beliefs.summary()[1] - moments).max() < _OTHER_STATE:
+            return first
+        second = converge(scout.beliefs.copy, tolerance, max_sweeps - first.sweeps, solvers)
+        is_better = second.status == "ok" and second.beliefs.summary()[0] > log_z + _LOWER
+        return replace(second if is_better else first, sweeps=first.sweeps + second.sweeps)

@@ -20,7 +20,7 @@ from cvmtc import progress
 from cvmtc.arrays import Array
 from cvmtc.errors import InputError
 from cvmtc.lattices.net import Net
-from cvmtc.numeric.jit import interruptibly, recursive_kernel
+from cvmtc.numeric.jit import interruptibly, lean_kernel
 
 BUDGET = 400_000_000
 """Steps of the recursion, which decide how many orders are reached."""
@@ -49,7 +49,7 @@ class _Box(NamedTuple):
     girth: int
 
 
-@recursive_kernel
+@lean_kernel
 def _correlate(box: _Box, v: int, target: int, order: int, level: int) -> int:
     """Put the series of <s_v s_target> in `box.work[level, _SUM]`, and return the number of steps.
 

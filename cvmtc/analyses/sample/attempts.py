@@ -1,0 +1,128 @@
+"""Solving one model at several temperatures: with the user's cluster, or else with the first that gives an answer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from cvmtc import progress
+from cvmtc.analyses.sample.doubts import doubts, failure
+from cvmtc.analyses.sample.solution import Solution, measured
+from cvmtc.errors import joined
+from cvmtc.models.model import Model
+from cvmtc.numeric.finite.network import Network, available_cores
+from cvmtc.numeric.finite.solver import Solver
+from cvmtc.readers.regions import RegionsSpec, read_clusters
+from cvmtc.regions.finite import AUTO, EXACT, finite_regions
+from cvmtc.regions.graph import TooLargeError
+from cvmtc.regions.junction_tree import JunctionTree, junction_tree, quick_tree
+
+MAX_THREADS = 8
+_UNASKED_SWEEPS = 10_000
+"""A cluster that the user did not ask for gives way to the next after so many."""
+_SHARED_FROM = 500
+"""On fewer spins than this the time goes into Python, which threads cannot share."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    tolerance: float
+    max_sweeps: int
+    solver: str | None
+    threads: int | None
+
+
+class Attempts:
+    def __init__(self, model: Model, cluster: str | None, regions: RegionsSpec | None, settings: Settings) -> None:
+        self.model, self.settings = model, settings
+        self.threads = settings.threads or min(available_cores(), MAX_THREADS)
+        self.is_default = cluster in (None, AUTO) and regions is None
+        self.tree = junction_tree(model) if cluster == EXACT else None
+        self.first: Solver | None = None
+        if self.tree is None:
+            progress.report("finding the regions")
+            given = None if regions is None else read_clusters(regions, model)
+            try:
+                built = finite_regions(model, cluster, given)
+            except TooLargeError:
+                if not self.is_default:
+                    raise
+                built = replace(finite_regions(model, "pair"), notes=("picked --cluster pair: the loops are too many",))
+            self.first = Solver(Network(built, self.threads))
+
+    @cached_property
+    def _pairs(self) -> Solver:
+        return Solver(Network(finite_regions(self.model, "pair"), self.threads))
+
+    @cached_property
+    def _quick_tree(self) -> JunctionTree | None:
+        return quick_tree(self.model)
+
+    def at_each(self, betas: list[float]) -> Iterator[Solution]:
+        """The regions are shared, and so are the threads if one temperature cannot keep them busy."""
+        if len(betas) == 1:
+            yield self.at(betas[0])
+        elif self.threads == 1 or not self.first or self.first.network.can_share or self.model.spins < _SHARED_FROM:
+            yield from map(self.at, progress.track(betas, "temperatures"))
+        else:
+            with ThreadPoolExecutor(self.threads) as pool:
+                results = pool.map(self.at, betas)  # which cancels the rest if it is abandoned
+                yield from (next(results) for _ in progress.track(betas, "temperatures"))
+
+    def at(self, beta: float) -> Solution:
+        if self.first is None:
+            assert self.tree is not None
+            return self._exactly(self.tree, beta)
+        most = self.settings.max_sweeps
+        solution = self._approximately(self.first, beta, min(most, _UNASKED_SWEEPS) if self._may_fall_back else most, 0)
+        notes = self.first.network.regions.notes
+        if self._gives_way(solution) and solution.cluster != "pair":
+            notes = (f"picked --cluster pair, since {_failure(solution)}",)
+            solution = self._approximately(self._pairs, beta, min(most, 2 * _UNASKED_SWEEPS), solution.sweeps)
+        if self._gives_way(solution) and self._quick_tree:
+            return self._exactly(self._quick_tree, beta, f"picked --cluster exact, since {_failure(solution)}")
+        is_in_doubt = solution.note or solution.cluster != self.first.network.regions.cluster
+        advice = "--cluster exact would be quick here" if is_in_doubt and self._quick_tree else None
+        return replace(solution, note=joined(*self.model.notes, *notes, solution.note, advice))
+
+    @property
+    def _may_fall_back(self) -> bool:
+        return self.is_default and self.settings.solver is None
+
+    def _gives_way(self, solution: Solution) -> bool:
+        has_failed = solution.status == "breakdown" or (solution.status != "ok" and self._may_fall_back)
+        return self.is_default and has_failed and solution.sweeps < self.settings.max_sweeps
+
+    def _approximately(self, solver: Solver, beta: float, max_sweeps: int, spent: int) -> Solution:
+        settings, network = self.settings, solver.network
+        outcome = solver.solve(
+            beta, settings.tolerance, max_sweeps - spent, (settings.solver,) if settings.solver else None
+        )
+        solution = Solution(
+            beta=beta, temperature=1 / beta, spins=self.model.spins, cluster=network.regions.cluster, model=self.model,
+            sweeps=spent + outcome.sweeps, residual=outcome.residual, solver=outcome.solver, status=outcome.status,
+        )  # fmt: skip
+        if outcome.status != "ok":
+            return replace(solution, note=failure(solution))
+        log_z, tables = outcome.beliefs.summary(in_place=True)
+        moments = [tables[entries] for entries in network.term_entries]
+        del outcome, tables  # the largest array is not needed beside the next ones
+        solution = measured(solution, log_z, moments)
+        found = list(doubts(solution, moments))
+        return replace(solution, note=joined(*found)) if found and not network.regions.is_exact else solution
+
+    def _exactly(self, tree: JunctionTree, beta: float, *notes: str) -> Solution:
+        from cvmtc.numeric.finite.exact import ExactSolver
+
+        solution = Solution(
+            beta=beta, temperature=1 / beta, spins=self.model.spins, cluster=EXACT, model=self.model, sweeps=0,
+            residual=0.0, solver="junction-tree", status="ok", note=joined(*self.model.notes, *notes),
+        )  # fmt: skip
+        return measured(solution, *ExactSolver(self.model, tree).solve(beta))
+
+
+def _failure(solution: Solution) -> str:
+    subject = "the mixture of loops" if solution.cluster == AUTO else solution.cluster
+    return f"{subject} {'breaks down' if solution.status == 'breakdown' else 'does not converge'} here"

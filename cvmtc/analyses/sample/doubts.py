@@ -1,0 +1,98 @@
+"""What speaks against an approximate solution of a finite model.
+
+Regions miss long loops, and that goes wrong in two ways. Each has a cheap sign, whose threshold is set against exact
+solutions of random models (`make bench`):
+
+- A domain holds itself magnetized, though the true distribution would flip it freely.
+- Nothing freezes, but correlations are so strong that they reach round the loops.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from cvmtc.analyses.sample.solution import Solution
+from cvmtc.arrays import Array
+from cvmtc.models.model import Model
+
+_NEGATIVE_ENTROPY = -1e-6
+_EXCESS = 0.05
+"""A magnetization this far above what its domain's energy allows is suspect."""
+_BINDINGS = (-np.inf, 0.1, 0.2, 0.4, 0.7, 1.0, 1.5, 2.2, 3.3, 5.0, 8.0)
+"""Domains are the pieces held together by bonds whose beta J <s s> is above one of these."""
+_FAR_REACHING = 1.8
+"""The sum of the squared correlation coefficients of a site's bonds, on average. From about 2, paths do not decay."""
+_LEAST_VARIANCE = 1e-6
+"""Added to a spin's variance, so that a frozen spin does not divide rounding errors."""
+
+
+def failure(solution: Solution) -> str:
+    if solution.status == "breakdown":
+        return "the free energy has no minimum with finite fields: some probabilities run to zero. Try another cluster"
+    return "the residual did not reach the tolerance. Raise --max-sweeps, or try another cluster"
+
+
+def doubts(solution: Solution, moments: list[Array]) -> Iterator[str]:
+    """`moments` has the mean of each of the model's terms."""
+    if solution.entropy is not None and solution.entropy < _NEGATIVE_ENTROPY:
+        yield "the entropy is negative: this cluster is too small at this temperature"
+    if size := _self_sustained_domain(solution.model, solution.beta, moments):
+        yield (
+            f"doubtful: a domain of {size:,} spins is magnetized though flipping it costs little, "
+            "so this is one state of several"
+        )
+    elif _reach(solution.model, moments) > _FAR_REACHING:
+        yield "doubtful: the correlations are strong enough to reach round loops that no region holds"
+
+
+def _self_sustained_domain(model: Model, beta: float, moments: list[Array]) -> int:
+    """The size of a domain that is more magnetized than it can be, or 0.
+
+    Flipping a domain costs beta <dE> on average, which is also the Kullback-Leibler divergence between the distribution
+    and its flipped image. No single spin can show more divergence than that, so 2 m artanh m <= beta <dE> exactly.
+    """
+    surplus = np.maximum(abs(moments[0]) - _EXCESS, 0)
+    if not surplus.any():
+        return 0
+    divergence = 2 * surplus * np.arctanh(surplus)
+    energies = [(sites, beta * values * mean) for (sites, values), mean in zip(model.terms, moments, strict=True)]
+    for domain in _domains(model.spins, *energies[1]):
+        sizes = np.bincount(domain)
+        is_suspect = (divergence > _flip_costs(domain, energies)[domain]) & (surplus > 0) & (sizes[domain] > 1)
+        if model.is_symmetric:  # the magnetized state is the one that is wanted
+            is_suspect &= 2 * sizes[domain] <= model.spins
+        if is_suspect.any():
+            return int(sizes[domain[is_suspect]].max())
+    return 0
+
+
+def _domains(sites: int, bonds: Array, bindings: Array) -> Iterator[Array]:
+    """Each site's domain, from the coarsest division to the finest."""
+    counted = 0
+    for least in _BINDINGS:
+        held = bonds[bindings > least]
+        if len(held) not in (0, counted):
+            yield connected_components(csr_array((np.ones(len(held)), tuple(held.T)), (sites, sites)), False)[1]
+        counted = len(held)
+
+
+def _flip_costs(domain: Array, energies: list[tuple[Array, Array]]) -> Array:
+    """Flipping a domain reverses each term that has an odd number of sites in it."""
+    costs = np.zeros(domain.max() + 1)
+    for sites, values in energies:
+        columns = domain[sites.T]
+        for column in columns:
+            inside = (columns == column).sum(axis=0)
+            costs += np.bincount(column, 2 * values * (inside % 2) / inside, len(costs))
+    return costs
+
+
+def _reach(model: Model, moments: list[Array]) -> float:
+    """A loop's share of ln Z is about the product of its bonds' correlation coefficients."""
+    first, second = moments[0][model.terms[1][0].T]
+    variances = (1 - first**2 + _LEAST_VARIANCE) * (1 - second**2 + _LEAST_VARIANCE)
+    return 2 * float(((moments[1] - first * second) ** 2 / variances).sum()) / model.spins

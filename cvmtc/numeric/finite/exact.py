@@ -1,0 +1,160 @@
+"""Exact ln Z and moments, by summing over one spin at a time along a junction tree.
+
+The *bucket* of a site multiplies its own terms by the messages of its children, and sums over the site: that is its
+message, a table over its separator. Going back, the probabilities of the separator give those of each child's.
+Within a bucket, bit 0 of a state is its own site, and the higher bits are the separator in the order of summing.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cvmtc import progress
+from cvmtc.arrays import Array, walsh
+from cvmtc.models.model import Model
+from cvmtc.numeric.finite.buckets import Product, product_of, share_out, sum_out
+from cvmtc.regions.junction_tree import JunctionTree
+
+STORED_BYTES = 2_000_000_000
+"""Messages beyond this are not kept for the way back, but computed again from a few that are."""
+_DRIFT = 1e6
+"""Weights are scaled back to 1 only once the largest is this far off, which saves a pass over most tables."""
+_LINEAR_RANGE = 600
+"""Tables hold weights while their product spans less than e to this power, and logarithms beyond."""
+
+
+@dataclass
+class _Bucket:
+    scope: list[int]
+    """Its site and its separator, as places in the order."""
+    children: list[int] = field(default_factory=list)
+    terms: list[tuple[int, int, list[int]]] = field(default_factory=list)
+    """The kind and the row of each term that it holds, and the term's sites."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """Weights whose largest is near 1, or their logarithms."""
+
+    values: Array
+    is_linear: bool
+    span: float
+    """The range of the logarithms, and of zero."""
+
+    @classmethod
+    def of(cls, values: Array, is_linear: bool) -> tuple[_Table, float]:
+        """With the logarithm of the scale that was taken out, which is all there is of a root's single entry."""
+        top, bottom = float(values.max()), float(values.min())
+        if is_linear:
+            scale = 1.0 if len(values) > 1 and 1 / _DRIFT < top < _DRIFT else top
+            if scale != 1:
+                values *= 1 / scale
+            return cls(values, True, max(math.log(top / scale), 0) - math.log(min(bottom / scale, 1))), math.log(scale)
+        values -= top
+        return cls(values, False, top - bottom), top
+
+    def as_form(self, linear: bool) -> Array:
+        return self.values if linear == self.is_linear else np.exp(self.values) if linear else np.log(self.values)
+
+
+class ExactSolver:
+    def __init__(self, model: Model, tree: JunctionTree) -> None:
+        self.model = model
+        place = np.argsort(tree.order)
+        self.buckets = [_Bucket([at, *sorted(place[list(rest)].tolist())]) for at, rest in enumerate(tree.separators)]
+        for at, bucket in enumerate(self.buckets):
+            if len(bucket.scope) > 1:
+                self.buckets[bucket.scope[1]].children.append(at)
+        for kind, (sites, _) in enumerate(model.terms):
+            for row, spins in enumerate(np.sort(place[sites], axis=1).tolist()):
+                self.buckets[spins[0]].terms.append((kind, row, spins))
+        self.schedule = self._children_first()
+        self._bytes = np.cumsum([0, *(4 << len(self.buckets[at].scope) for at in self.schedule)])
+
+    def _children_first(self) -> list[int]:
+        """Depth first, so that few messages are waiting at any time."""
+        pending, found = [at for at, bucket in enumerate(self.buckets) if len(bucket.scope) == 1], []
+        while pending:
+            found.append(pending.pop())
+            pending += sorted(self.buckets[found[-1]].children, key=lambda at: -len(self.buckets[at].scope))
+        return found[::-1]
+
+    def solve(self, beta: float) -> tuple[float, list[Array]]:
+        """ln Z without the model's constant, and the mean of each of `model.terms`."""
+        run = _Passes(self, [beta * values for _, values in self.model.terms])
+        run.there_and_back(0, len(self.schedule), {})
+        return math.fsum(run.scales.values()), run.moments
+
+    def stored_bytes(self, first: int, last: int) -> int:
+        return int(self._bytes[last] - self._bytes[first])
+
+    def middle(self, first: int, last: int) -> int:
+        """The step that halves the bytes between two others."""
+        half = (self._bytes[first] + self._bytes[last]) // 2
+        return int(np.clip(np.searchsorted(self._bytes, half), first + 1, last - 1))
+
+
+class _Passes:
+    def __init__(self, solver: ExactSolver, coefficients: list[Array]) -> None:
+        self.solver, self.buckets, self.coefficients = solver, solver.buckets, coefficients
+        self.scales: dict[int, float] = {}
+        self.moments = [np.zeros(len(values)) for values in coefficients]
+        self.probabilities: dict[int, Array] = {}
+
+    def there_and_back(self, first: int, last: int, waiting: dict[int, _Table]) -> None:
+        """The steps between two, given the messages that wait before them."""
+        solver, messages = self.solver, dict(waiting)
+        if last - first > 1 and solver.stored_bytes(first, last) > STORED_BYTES:
+            middle = solver.middle(first, last)
+            for at in solver.schedule[first:middle]:
+                messages[at] = self._forward(at, messages)
+                for child in self.buckets[at].children:
+                    del messages[child]
+            self.there_and_back(middle, last, messages)
+            messages.clear()
+            self.there_and_back(first, middle, waiting)
+            return
+        for at in solver.schedule[first:last]:
+            messages[at] = self._forward(at, messages)
+        for step in reversed(range(first, last)):
+            progress.report("summing exactly", len(solver.schedule) - step, len(solver.schedule))
+            del messages[solver.schedule[step]]
+            self._backward(solver.schedule[step], messages)
+
+    def _product(self, at: int, messages: dict[int, _Table]) -> tuple[Product, list[int], list[int], float]:
+        """Also the bucket from which each table comes, the subset of each term in its own, and that one's scale."""
+        bucket = self.buckets[at]
+        touched = {site: bit for bit, site in enumerate(sorted({s for *_, sites in bucket.terms for s in sites}))}
+        subsets = [sum(1 << touched[site] for site in sites) for *_, sites in bucket.terms]
+        fields = np.zeros(1 << len(touched))
+        fields[subsets] = [self.coefficients[kind][row] for kind, row, _ in bucket.terms]
+        own, scale = _Table.of(walsh(fields), is_linear=False)
+        scopes = {at: list(touched)} | {child: self.buckets[child].scope[1:] for child in bucket.children}
+        sources = sorted(scopes, key=lambda source: len(scopes[source]))
+        tables = [own if source == at else messages[source] for source in sources]
+        bit = {site: 1 << place for place, site in enumerate(bucket.scope)}
+        masks = [sum(bit[site] for site in scopes[source]) for source in sources]
+        linear = sum(table.span for table in tables) < _LINEAR_RANGE
+        return product_of([table.as_form(linear) for table in tables], masks, len(bit), linear), sources, subsets, scale
+
+    def _forward(self, at: int, messages: dict[int, _Table]) -> _Table:
+        progress.report("summing exactly")
+        product, *_, scale = self._product(at, messages)
+        sums = np.empty(1 << len(self.buckets[at].scope) - 1)  # numpy asks for large pages, and numba does not
+        sum_out(product, sums)
+        message, more = _Table.of(sums, product.linear)
+        self.scales[at] = scale + more
+        return message
+
+    def _backward(self, at: int, messages: dict[int, _Table]) -> None:
+        product, sources, subsets, _ = self._product(at, messages)
+        of_small, of_large = np.zeros(len(product.small)), np.zeros(len(product.large))
+        share_out(product, self.probabilities.pop(at, np.ones(1)), of_small, of_large)
+        marginals = np.split(of_small, product.high[1:-1, 0])[: len(sources) - 1]
+        self.probabilities.update(zip(sources, [*marginals, of_large], strict=True))
+        means = walsh(self.probabilities.pop(at))[subsets].tolist()
+        for (kind, row, _), mean in zip(self.buckets[at].terms, means, strict=True):
+            self.moments[kind][row] = mean

@@ -1,0 +1,59 @@
+"""The lowest eigenpair of a large symmetric operator.
+
+Only the lowest Ritz pair is wanted, and that converges without reorthogonalisation. Leaving it out, and restarting
+only when memory runs short, makes this several times faster than ARPACK (`make bench`).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+from scipy.linalg.blas import daxpy
+
+from cvmtc.arrays import Array
+
+_BASIS_BYTES = 400_000_000
+_FEWEST_STEPS, _MOST_STEPS = 30, 1000
+"""Between restarts."""
+_LOOK_AGAIN = 1.25
+"""The Ritz pair is computed whenever the number of steps has grown by this factor."""
+
+
+def lowest_pair(
+    apply: Callable[[Array], Array], start: Array, tolerance: Callable[[float], float], most_steps: int, first_look: int
+) -> tuple[float, Array] | None:
+    """None unless the residual falls below `tolerance(eigenvalue)` within `most_steps`."""
+    depth = int(np.clip(_BASIS_BYTES // (4 * len(start)), _FEWEST_STEPS, min(_MOST_STEPS, most_steps)))
+    basis = np.empty((depth, len(start)), np.float32)  # the eigenvalue does not depend on it, only the vector
+    for _ in range(most_steps // depth):
+        value, start, has_converged = _cycle(apply, start, tolerance, basis, first_look)
+        if has_converged:
+            return value, start
+    return None
+
+
+def _cycle(
+    apply: Callable[[Array], Array], start: Array, tolerance: Callable[[float], float], basis: Array, look: int
+) -> tuple[float, Array, bool]:
+    diagonal, below = np.zeros(len(basis)), np.zeros(len(basis))
+    previous = current = start / np.linalg.norm(start)
+    least, length = min(tolerance(0.0), tolerance(1.0)), 0.0
+    for step in range(len(basis)):
+        basis[step] = current
+        image = daxpy(previous, apply(current), a=-length)
+        diagonal[step] = image @ current
+        image = daxpy(current, image, a=-diagonal[step])
+        below[step] = length = (image @ image) ** 0.5
+        if step + 1 >= min(look, len(basis)) or length <= least:
+            values, vectors = eigh_tridiagonal(
+                diagonal[: step + 1], below[:step], select="i", select_range=(0, 0), check_finite=False
+            )
+            if has_converged := length * abs(vectors[-1, 0]) <= tolerance(values[0]):
+                break
+            look = int(_LOOK_AGAIN * look) + 1
+        image *= 1 / length
+        previous, current = current, image
+    vector = (vectors[:, 0].astype(np.float32) @ basis[: step + 1]).astype(float)
+    return float(values[0]), vector / np.linalg.norm(vector), has_converged

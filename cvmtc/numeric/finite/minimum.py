@@ -1,0 +1,152 @@
+"""Whether some beliefs are a local minimum of the free energy, and the way down to one if they are not."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from cvmtc import progress
+from cvmtc.arrays import Array
+from cvmtc.errors import Status
+from cvmtc.numeric.finite.beliefs import Beliefs
+from cvmtc.numeric.finite.hessian import Hessian, factorise_if_positive
+
+_FLOOR = 1e-10
+"""Added to every variance. Moments cannot resolve a smaller one, and a spin so frozen makes no soft mode."""
+_MARGINAL, _ROUNDING = 1e-9, 3e-15
+"""A curvature, relative to that of the regions by themselves, counts as negative beyond the first, plus the second
+times the largest entry of an inverse covariance."""
+_SOLVED = 0.03
+"""Conjugate gradients that shrink the residual to this fraction of one entry, having met no negative curvature, show
+that there is none: a random right-hand side has about one entry's worth along every mode."""
+_KICK = 1.0
+"""The largest field with which a saddle is pushed along its unstable mode."""
+_LONGEST_STEP = 1.0
+"""The most that one of Newton's steps changes a field."""
+_FIRST_SHIFT, _SHIFT_RATIO, _SETTLED = 1e-3, 3, 1e-3
+"""The shift that makes the free energy convex starts here and moves by this ratio. A step this small drops it."""
+_STEP_ACCURACY = 1e-3
+"""Of a step from conjugate gradients, and so the factor by which the last step shrinks the residual at least."""
+_MAX_STEPS = 100
+_VANISHING = 30
+"""Log-beliefs that spread by this much more while descending are running to zero probabilities."""
+
+
+def _tolerance(inverses: list[Array]) -> float:
+    return _MARGINAL + _ROUNDING * max(float(abs(inverse).max()) for inverse in inverses)
+
+
+def is_minimum(hessian: Hessian, beliefs: Beliefs, limit: int) -> tuple[bool, Array | None]:
+    """Also a field on each site that pushes the beliefs off their saddle, if one was found within `limit` sweeps."""
+    moments = beliefs.summary()[1]
+    inverses = hessian.inverses(moments, _FLOOR)
+    matrix = hessian.matrix(inverses, _tolerance(inverses))
+    beliefs.sweeps += 1
+    if hessian.is_thin and factorise_if_positive(matrix):
+        return True, None
+    progress.report("testing the solution's stability")
+    rhs = np.sqrt(abs(matrix.diagonal())) * np.random.default_rng(0).normal(size=hessian.size)
+    solution, downhill = _conjugate_gradients(matrix, rhs, _SOLVED / math.sqrt(hessian.size), beliefs, limit)
+    if downhill is None:
+        return solution is not None and not hessian.is_thin, None
+    spins = hessian.site_changes(moments, downhill, _FLOOR)
+    return False, math.copysign(_KICK, spins.sum()) * spins / abs(spins).max() if spins.any() else None
+
+
+def _conjugate_gradients(
+    matrix: sparse.csr_array, rhs: Array, accuracy: float, beliefs: Beliefs, limit: int
+) -> tuple[Array | None, Array | None]:
+    """The solution, or else a direction of negative curvature; neither if the sweeps run out. Each product is one."""
+    scale = 1 / np.sqrt(abs(matrix.diagonal()))
+    solution, residual = np.zeros(len(rhs)), scale * rhs
+    direction, norm = residual.copy(), float(residual @ residual)
+    goal = accuracy**2 * norm
+    while norm > goal:
+        if beliefs.sweeps >= limit:
+            return None, None
+        beliefs.sweeps += 1
+        image = scale * (matrix @ (scale * direction))
+        if not (curvature := float(direction @ image)) > 0:
+            return None, scale * direction
+        solution += norm / curvature * direction
+        residual -= norm / curvature * image
+        previous, norm = norm, float(residual @ residual)
+        direction = residual + norm / previous * direction
+    return scale * solution, None
+
+
+def _solve_if_positive(
+    hessian: Hessian, matrix: sparse.csr_array, rhs: Array, beliefs: Beliefs, limit: int
+) -> Array | None:
+    beliefs.sweeps += 1
+    if not hessian.is_thin:
+        return _conjugate_gradients(matrix, rhs, _STEP_ACCURACY, beliefs, limit)[0]
+    factors = factorise_if_positive(matrix)
+    return np.asarray(factors.solve(rhs)) if factors else None
+
+
+def descend(hessian: Hessian, beliefs: Beliefs, tolerance: float, limit: int) -> Status:
+    """Newton's method, on a free energy that is made just convex enough. It leaves a saddle along its unstable modes.
+
+    With w_r = c_r + shift |c_r| and the gradient g = sum_r c_r theta_r - beta J, a step takes every region's moments
+    m_r to the common m that solves sum_r w_r C_r^-1 (m - m_r) = -g, by adding C_r^-1 (m - m_r) to its fields.
+    """
+    gradient, shift, first_span = np.zeros(hessian.size), 0.0, beliefs.span()
+    status: Status = "not-converged"
+    for _ in range(_MAX_STEPS):
+        steps, shift = _newton_step(hessian, beliefs, gradient, shift, limit)
+        size = max(float(abs(step).max()) for step in steps) if steps else math.nan
+        if not math.isfinite(size):
+            break
+        steps = [step * _LONGEST_STEP / max(size, _LONGEST_STEP) for step in steps]
+        gradient += hessian.collect([c[:, None] * step for c, step in zip(hessian.weights(), steps, strict=True)])
+        _add_fields(hessian, beliefs, steps)
+        progress.report(f"newton: sweep {beliefs.sweeps}, step {size:.1e}")
+        if not shift and size < tolerance / _STEP_ACCURACY:
+            status = "ok"
+            break
+        if beliefs.span() > first_span + _VANISHING:
+            status = "breakdown"
+            break
+        shift = shift / _SHIFT_RATIO if size > _SETTLED and shift > _FIRST_SHIFT else 0.0
+    _add_fields(hessian, beliefs, [-gradient[group.variables] for group in hessian.groups])
+    return status
+
+
+def _newton_step(
+    hessian: Hessian, beliefs: Beliefs, gradient: Array, shift: float, limit: int
+) -> tuple[list[Array], float]:
+    """The change of the fields of each group's shared subsets, if one is found, and the shift that it took."""
+    moments = beliefs.summary()[1]
+    inverses = hessian.inverses(moments, _FLOOR)
+    means = [hessian.means(moments, group) for group in hessian.groups]
+    common = np.zeros(hessian.size)
+    for group, mean in zip(hessian.groups, means, strict=True):
+        common[group.variables] = mean
+    gaps = [mean - common[group.variables] for group, mean in zip(hessian.groups, means, strict=True)]
+    pulls, least = list(map(_times, inverses, gaps)), _tolerance(inverses)
+    while beliefs.sweeps < limit and shift < _SHIFT_RATIO:
+        used = max(shift, least)
+        rhs = hessian.collect([w[:, None] * pull for w, pull in zip(hessian.weights(used), pulls, strict=True)])
+        move = _solve_if_positive(hessian, hessian.matrix(inverses, used), rhs - gradient, beliefs, limit)
+        if move is not None:
+            parts = zip(hessian.groups, inverses, pulls, strict=True)
+            return [_times(inverse, move[group.variables]) - pull for group, inverse, pull in parts], shift
+        shift = max(_SHIFT_RATIO * shift, _FIRST_SHIFT)
+    return [], shift
+
+
+def _add_fields(hessian: Hessian, beliefs: Beliefs, fields: list[Array]) -> None:
+    network = beliefs.network
+    change = np.zeros(len(beliefs.tables))
+    for group, values in zip(hessian.groups, fields, strict=True):
+        change[network.offset[group.regions, None] + group.masks] = values
+    logs = beliefs.logs(out=beliefs.tables)
+    logs += network.transform(change)
+    beliefs.load(logs)
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return np.asarray(np.einsum("rij,rj->ri", matrices, vectors))

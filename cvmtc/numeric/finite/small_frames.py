@@ -1,0 +1,205 @@
+"""The kernels for frames of one or two sites, where nearly all the time goes. They take no logarithms.
+
+Counting numbers are whole, so a sum of fields is a product of ratios of marginals. A ratio that leaves the range of
+doubles ends the run of frames there, and the caller finishes it with the general kernels.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cvmtc.arrays import Array
+from cvmtc.numeric.finite.vectors import scale_where, sum_where
+from cvmtc.numeric.finite.wiring import LANES, Wiring
+from cvmtc.numeric.jit import inline, lean_kernel
+
+_SMALLEST, _LARGEST = 1e-100, 1e100
+"""The range of a product of ratios that can be applied safely."""
+_ALL = -1
+
+
+@inline
+def _power(base: float, exponent: int) -> float:
+    """For a whole exponent that is not negative, by repeated squaring."""
+    if exponent == 1:
+        return base
+    result = 1.0
+    while exponent:
+        result *= base if exponent & 1 else 1.0
+        base, exponent = base * base, exponent >> 1
+    return result
+
+
+@inline
+def _root(value: float, degree: float) -> float:
+    return math.sqrt(value) if degree == 2 else value ** (1 / degree)
+
+
+@inline
+def _sum(tables: Array, w: Wiring, member: int, first: int, second: int) -> float:
+    """The weight of a member's states in which the frame's spins are up (0) or down (`_ALL`)."""
+    view, start = w.view_of[member], np.int64(w.table[member])
+    length, at = w.length[view], np.uint64(w.pattern_start[view])
+    pattern = ~(w.patterns[at, 0] ^ first) & ~(w.patterns[at, 1] ^ second)
+    if length == LANES:
+        return float(sum_where(tables, start, 16, pattern))
+    if length == 4:
+        return float(sum_where(tables, start, 4, pattern))
+    if length == 2:
+        return float(sum_where(tables, start, 2, pattern))
+    if length == 8:
+        return float(sum_where(tables, start, 8, pattern))
+    total = 0.0
+    for chunk in range(length // LANES):
+        pattern = ~(w.patterns[at + np.uint64(chunk), 0] ^ first) & ~(w.patterns[at + np.uint64(chunk), 1] ^ second)
+        total += sum_where(tables, start + chunk * LANES, 16, pattern)
+    return total
+
+
+@inline
+def _even_over_odd(tables: Array, w: Wiring, member: int, is_pair: bool) -> float:
+    """The product of a member's marginals where the frame's spins multiply to +1, over that where they make -1."""
+    view, start = w.view_of[member], np.int64(w.table[member])
+    at = np.uint64(w.pattern_start[view])
+    a, b = w.patterns[at, 0], w.patterns[at, 1]
+    if w.length[view] == LANES:  # a plaquette, by far the commonest, takes no further branch
+        even, odd = sum_where(tables, start, 16, ~a & ~b), sum_where(tables, start, 16, a & ~b)
+        if is_pair:
+            even, odd = even * sum_where(tables, start, 16, a & b), odd * sum_where(tables, start, 16, ~a & b)
+    elif is_pair and w.length[view] == 4:
+        even, odd = tables[start] * tables[start + 3], tables[start + 1] * tables[start + 2]
+    else:
+        even, odd = _sum(tables, w, member, 0, 0), _sum(tables, w, member, _ALL, 0)
+        if is_pair:
+            even, odd = even * _sum(tables, w, member, _ALL, _ALL), odd * _sum(tables, w, member, 0, _ALL)
+    return float(even / odd)
+
+
+@inline
+def _scale(tables: Array, w: Wiring, member: int, first: int, second: int, factor: float) -> None:
+    """Multiply the weights of those states."""
+    view, start = w.view_of[member], np.int64(w.table[member])
+    length, at = w.length[view], np.uint64(w.pattern_start[view])
+    for chunk in range(max(length // LANES, 1)):
+        pattern = ~(w.patterns[at + np.uint64(chunk), 0] ^ first) & ~(w.patterns[at + np.uint64(chunk), 1] ^ second)
+        _scale_chunk(tables, start + chunk * LANES, length, pattern, factor)
+
+
+@inline
+def _scale_odd(tables: Array, w: Wiring, member: int, factor: float) -> None:
+    """Multiply the weights of the states in which the product of the frame's spins is -1."""
+    view, start = w.view_of[member], np.int64(w.table[member])
+    length, at = w.length[view], np.uint64(w.pattern_start[view])
+    _scale_chunk(tables, start, length, w.patterns[at, 0] ^ w.patterns[at, 1], factor)
+    for chunk in range(1, length // LANES):
+        pattern = w.patterns[at + np.uint64(chunk), 0] ^ w.patterns[at + np.uint64(chunk), 1]
+        scale_where(tables, start + chunk * LANES, 16, pattern, factor)
+
+
+@inline
+def _scale_chunk(tables: Array, start: int | np.int64, length: int, pattern: int, factor: float) -> None:
+    if length >= LANES:
+        scale_where(tables, start, 16, pattern, factor)
+    elif length == 4:
+        scale_where(tables, start, 4, pattern, factor)
+    elif length == 2:
+        scale_where(tables, start, 2, pattern, factor)
+    else:
+        scale_where(tables, start, 8, pattern, factor)
+
+
+@lean_kernel
+def update(tables: Array, w: Wiring, first: int, last: int, step: int, rate: float, work: Array) -> tuple[float, int]:
+    """`kernels.update` for simple frames of one size, at rate 0, 1/2 or 1. Returns the residual and the frames done.
+
+    Let r[p] be the product of member p's marginals where the frame's spins multiply to -1, over that where they
+    multiply to +1. Those states of p gain the factor (prod_q r[q]^c_q / r[p])^(rate / sites).
+    """
+    is_pair = w.size[first] == 2
+    highest = lowest = 1.0
+    done = 0
+    for f in range(first, last) if step > 0 else range(last - 1, first - 1, -1):
+        begin, end = np.uint64(w.starts[f]), np.uint64(w.starts[f + 1])
+        above = below = 1.0
+        for member in range(begin, end):
+            work[member - begin] = inverse = _even_over_odd(tables, w, member, is_pair)
+            weight = w.weight[member]
+            power = _power(inverse, abs(weight))
+            above, below = (above, below * power) if weight > 0 else (above * power, below)
+        target = above / below
+        if not (_SMALLEST < target < _LARGEST and _SMALLEST**2 < above < _LARGEST**2):
+            break
+        for member in range(begin, end):
+            factor = target * work[member - begin]
+            highest, lowest = max(highest, factor), min(lowest, factor)
+            if rate:
+                factor = math.sqrt(factor) if is_pair else factor
+                _scale_odd(tables, w, member, factor if rate == 1 else math.sqrt(factor))
+        done += 1
+    return math.log(max(highest, 1 / lowest)) / (4 if is_pair else 2), done
+
+
+@lean_kernel
+def project(
+    tables: Array, source: Array, w: Wiring, first: int, last: int, step: int, outer: bool, even: bool, work: Array
+) -> tuple[float, int]:
+    """`kernels.project` for frames of one size, with every marginal relative to that of all spins up."""
+    states = 1 << w.size[first]
+    highest = lowest = 1.0
+    done = 0
+    for f in range(first, last) if step > 0 else range(last - 1, first - 1, -1):
+        begin, end, own = np.uint64(w.starts[f]), np.uint64(w.starts[f + 1]), w.counting[f]
+        if outer and own >= 0:
+            done += 1
+            continue
+        target, total = work[:4], 0
+        target[0] = target[1] = target[2] = target[3] = 1.0
+        for member in range(begin, end):
+            weight, row = w.weight[member], 4 * np.int64(member - begin) + 4
+            if weight > 0 or (outer and member + 1 == end):
+                up = _sum(source, w, member, 0, 0)
+                for state in range(1, states):
+                    work[row + state] = _sum(source, w, member, -(state & 1), -(state >> 1)) / up
+                if even:
+                    work[row + states - 1], work[row + 2] = 1.0, work[row + 1]
+                for state in range(1, states if weight > 0 else 0):
+                    target[state] *= _power(work[row + state], weight)
+                total += max(weight, 0)
+        if not (
+            min(target[1], target[2], target[3]) > _SMALLEST**2 and max(target[1], target[2], target[3]) < _LARGEST**2
+        ):
+            break
+        own_row = 4 * np.int64(end - begin)
+        for state in range(1, states):
+            common = _root(target[state], total)
+            shift = common / work[own_row + state] if outer else 1.0
+            share = _root(shift, total / -own) if outer else 1.0
+            for member in range(begin, end):
+                if w.weight[member] > 0 or (outer and member + 1 == end):
+                    if outer:
+                        factor = shift if member + 1 == end else share
+                    else:
+                        factor = common / work[4 * np.int64(member - begin) + 4 + state]
+                    highest, lowest = max(highest, factor), min(lowest, factor)
+                    _scale(tables, w, member, -(state & 1), -(state >> 1), factor)
+        done += 1
+    return math.log(max(highest, 1 / lowest)) / 2, done
+
+
+@lean_kernel
+def normalise(tables: Array, start: int, stop: int, length: int) -> float:
+    """Make each of some tables of one length add up to 1; returns the smallest entry, or 0 if one is not a number."""
+    smallest = 1.0
+    for table in range(start, stop, length):
+        total = 0.0
+        for entry in range(np.uint64(table), np.uint64(table + length)):
+            total += tables[entry]
+        scale = 1 / total
+        for entry in range(np.uint64(table), np.uint64(table + length)):
+            tables[entry] *= scale
+            smallest = min(smallest, tables[entry])
+        if not 0 < scale < np.inf:
+            return 0.0
+    return smallest
