@@ -7,13 +7,20 @@ import timeit
 import mpmath
 import networkx
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigs, gmres
+from scipy.sparse import eye_array
+from scipy.sparse.linalg import LinearOperator, eigs, eigsh, gmres
 
+import cvmtc
+from cvmtc.numeric.finite.beliefs import Beliefs
+from cvmtc.numeric.finite.hessian import Hessian
+from cvmtc.numeric.finite.lanczos import lowest_pair
+from cvmtc.numeric.finite.network import Network
 from cvmtc.numeric.periodic.continuation import follow
 from cvmtc.numeric.periodic.linear import Krylov, Precise
 from cvmtc.numeric.periodic.stability import margin
 from cvmtc.numeric.periodic.system import system_for
 from cvmtc.readers.catalog import resolve
+from cvmtc.regions.finite import finite_regions
 
 
 def seconds(call):
@@ -57,6 +64,18 @@ def comparisons():
             seconds(lambda: mpmath.lu_solve(same.copy(), same[0, :].T)),
         )
     yield "elimination in multiple precision, cube", "mpmath's `lu_solve`", ours, theirs
+
+    network = Network(finite_regions(cvmtc.generate("square", size=128, couplings="diluted:0.8")))
+    beliefs, hessian = Beliefs(network, network.minus_energy(0.48), even=True), Hessian(network, odd=True)
+    for _ in range(20):
+        beliefs.sweep()
+    stiffness = hessian.matrix(hessian.inverses(beliefs.summary()[1]))
+    shifted, start = stiffness + eye_array(hessian.size), np.random.default_rng(0).normal(size=hessian.size)
+    ours, theirs = (
+        seconds(lambda: lowest_pair(stiffness.__matmul__, start, lambda _: 1e-7, 10_000, 30)),
+        seconds(lambda: eigsh(shifted, 1, which="SA", tol=1e-7, v0=start)),
+    )
+    yield "Lanczos, diluted 128x128", "ARPACK's `eigsh`", ours, theirs
 
     def python(code):
         return seconds(lambda: subprocess.run([sys.executable, "-c", code], check=True))

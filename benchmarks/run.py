@@ -1,6 +1,6 @@
 """Speed and memory, each beside a peer or a baseline. Prints the Markdown tables of the docs.
 
-    python benchmarks/run.py [paper clusters large solve accuracy samples extrapolation libraries]
+    python benchmarks/run.py [paper clusters large solve hard exactly accuracy doubts samples extrapolation libraries]
 
 Commands are timed as whole processes, with a warm compile cache; the short ones take the best of several runs.
 """
@@ -10,9 +10,11 @@ import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -20,6 +22,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 import exact
 import numpy as np
+from doubts import hit_rates
 from libraries import comparisons
 from monte_carlo import crossing
 
@@ -28,31 +31,52 @@ from cvmtc.numeric.finite.network import Network
 from cvmtc.numeric.finite.solver import Solver
 from cvmtc.readers.edge_list import format_edge_list
 from cvmtc.regions.finite import finite_regions
+from cvmtc.regions.junction_tree import junction_tree
 
 FOLDER = tempfile.TemporaryDirectory()
+BASELINE, PATIENCE = "78a9a84", 100
+"""The commit of release 0.1.0, and the seconds after which it is given up."""
 # A small process of its own starts each command, since a child's peak memory counts that of its parent.
 STOPWATCH = """
-import resource, subprocess, sys, time
+import contextlib, resource, subprocess, sys, time
 start = time.perf_counter()
-subprocess.run([sys.executable, *sys.argv[1:]], stderr=subprocess.DEVNULL)
+with contextlib.suppress(subprocess.TimeoutExpired):
+    subprocess.run([sys.executable, *sys.argv[2:]], stderr=subprocess.DEVNULL, timeout=float(sys.argv[1]))
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024, file=sys.stderr)
 """
 
 
-def measure(arguments, repeats=1):
-    """The seconds, the peak megabytes and the output of a Python process."""
-    runs = []
+def measure(arguments, repeats=1, code=None, patience=3600):
+    """The seconds, the peak megabytes and the output of a Python process, which imports cvmtc from `code` if given."""
+    runs, words = [], [sys.executable, "-c", STOPWATCH, str(patience), *arguments]
+    environment = os.environ | ({"PYTHONPATH": code} if code else {})
     for _ in range(repeats):
-        done = subprocess.run(
-            [sys.executable, "-c", STOPWATCH, *arguments], capture_output=True, text=True, cwd=FOLDER.name, check=True
-        )
+        done = subprocess.run(words, capture_output=True, text=True, cwd=FOLDER.name, env=environment, check=True)
         runs.append((*map(float, done.stderr.split()), done.stdout))
     return min(runs)
 
 
-def command(words, repeats=1):
-    seconds, megabytes, output = measure(["-m", "cvmtc", *words.split(), "--csv"], repeats)
-    return seconds, megabytes, next(csv.DictReader(io.StringIO(output)))
+def command(words, repeats=1, **options):
+    seconds, megabytes, output = measure(["-m", "cvmtc", *words.split(), "--csv"], repeats, **options)
+    return seconds, megabytes, next(csv.DictReader(io.StringIO(output)), {})
+
+
+@cache
+def baseline():
+    """A folder with the code of the baseline, compiled."""
+    folder = Path(FOLDER.name, "baseline")
+    archive = subprocess.check_output(["git", "archive", BASELINE, "cvmtc"], cwd=Path(__file__).parent.parent)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    measure(["-m", "cvmtc", *["generate", "--dim", "2", "--size", "8", "--couplings", "pm", "-o", "small.txt"]])
+    for words in ("solve small.txt --beta 1", "critical --model small.txt"):
+        command(words, code=str(folder))
+        command(words)
+    return {"code": str(folder), "patience": PATIENCE}
+
+
+def generate(options):
+    measure(["-m", "cvmtc", *f"generate {options} -o model.txt".split()])
 
 
 def row(*cells):
@@ -170,6 +194,47 @@ def solve():
             )
 
 
+def hard():
+    header("sample", "beta", "solver", "sweeps", "seconds", "MB", "0.1.0: sweeps", "seconds", "MB")
+    for name, options, beta in (
+        ("square 64, ferro", "--dim 2 --size 64", 0.41),
+        ("square 128, random fields", "--dim 2 --size 128 --field-std 0.5", 0.5),
+        ("square 64, pm", "--dim 2 --size 64 --couplings pm --field-std 0.1", 0.8),
+        ("square 64, pm", "--dim 2 --size 64 --couplings pm --field-std 0.1", 1.2),
+        ("square 64, gaussian", "--dim 2 --size 64 --couplings gaussian --field-std 0.1", 1.2),
+        ("cubic 16, ferro", "--dim 3 --size 16 --field-std 0.06", 0.22),
+        ("square 512, weak fields", "--dim 2 --size 512 --field-std 0.05", 0.3),
+    ):
+        generate(f"{options} --seed 1")
+        words = f"solve model.txt --beta {beta} --threads 1"
+        old_seconds, old_megabytes, old = command(words, **baseline())
+        seconds, megabytes, new = command(words, 2)
+        assert new["status"] == "ok"
+        before = (old["sweeps"], f"{old_seconds:.1f}") if old else ("no answer", f"over {PATIENCE}")
+        now = new["solver"], new["sweeps"], f"{seconds:.1f}", f"{megabytes:.0f}"
+        row(name, beta, *now, *before, f"{old_megabytes:.0f}")
+    generate("--dim 2 --size 64 --seed 1")
+    betas = [f"{beta:.2f}" for beta in np.linspace(0.3, 0.5, 11)]
+    header("square 64, 11 temperatures across T_c", "seconds")
+    row("one command each", f"{sum(command(f'solve model.txt --beta {beta}')[0] for beta in betas):.1f}")
+    row("as a list", f"{command('solve model.txt --beta ' + ','.join(betas))[0]:.1f}")
+
+
+def exactly():
+    header("`--cluster exact`", "width", "seconds", "MB")
+    for name, options in (("10x10 torus", "10"), ("12x12 torus", "12"), ("24x24, open", "24 --open")):
+        generate(f"--dim 2 --couplings gaussian --field-std 0.3 --size {options}")
+        seconds, megabytes, _ = command("solve model.txt --beta 1 --cluster exact", 2)
+        width = junction_tree(cvmtc.read_model(Path(FOLDER.name, "model.txt"))).width
+        row(name, width, f"{seconds:.1f}", f"{megabytes:.0f}")
+
+
+def doubts():
+    header("answer", "models", "marked doubtful")
+    for kind, count, share in hit_rates():
+        row(kind, count, f"{share:.0%}")
+
+
 def accuracy():
     header("sample", "cluster", "error of ln Z", "largest error of m")
     for lattice, size, names in (
@@ -228,20 +293,36 @@ def libraries():
 
 
 def samples():
-    header("command", "seconds")
+    def compare(name, words):
+        before, now = command(words, **baseline())[0], command(words)[0]
+        row(name, f"{now:.1f}", f"{before:.1f}")
+        return now
+
+    header("command", "seconds", "0.1.0")
     for couplings in ("ferro", "diluted:0.8", "pm", "gaussian"):
-        measure(["-m", "cvmtc", *f"generate --dim 2 --size 128 --couplings {couplings} -o model.txt".split()])
-        row(f"`critical --model`, 128x128, {couplings}", f"{command('critical --model model.txt')[0]:.1f}")
+        generate(f"--dim 2 --size 128 --couplings {couplings}")
+        compare(f"`critical --model`, 128x128, {couplings}", "critical --model model.txt")
     words = "ensemble --lattice square --size 32 --couplings diluted:0.8 --samples 200 --seed 1"
-    one, two = (command(f"{words} --jobs {jobs}")[0] for jobs in (1, 2))
-    row(f"`{words}`", f"{one:.1f}")
-    row("the same with `--jobs 2`", f"{two:.1f} ({one / two:.2f} times the throughput)")
+    one, two = compare(f"`{words}`", words), command(f"{words} --jobs 2")[0]
+    row("the same with `--jobs 2`", f"{two:.1f} ({one / two:.2f} times the throughput)", "")
 
 
 if __name__ == "__main__":
     sections = {
         section.__name__: section
-        for section in (paper, clusters, large, solve, accuracy, samples, extrapolation, libraries)
+        for section in (
+            paper,
+            clusters,
+            large,
+            solve,
+            hard,
+            exactly,
+            accuracy,
+            doubts,
+            samples,
+            extrapolation,
+            libraries,
+        )
     }
     for name in sys.argv[1:] or sections:
         sections[name]()

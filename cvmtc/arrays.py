@@ -93,4 +93,9 @@ def row_keys(rows: Array) -> Array:
 
 def unique_rows(rows: Array) -> Array:
     """The distinct rows, sorted; many times faster than `numpy.unique` along an axis."""
-    return np.asarray(rows[np.unique(row_keys(rows), return_index=True)[1]])
+    keys = row_keys(rows)
+    if rows.shape[1] > 2 or rows.dtype != np.int32:
+        return np.asarray(rows[np.unique(keys, return_index=True)[1]])
+    keys.sort()  # far quicker than finding the order, and such short rows can be read back from their keys
+    keys = keys[np.diff(keys, prepend=-1) != 0]
+    return np.column_stack(np.divmod(keys, int(rows.max(initial=0)) + 1)[-rows.shape[1] :]).astype(np.int32)

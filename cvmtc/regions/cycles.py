@@ -78,10 +78,14 @@ def chordless_cycles(graph: Adjacency, longest: int, roots: Array | None = None)
         if length > 2:
             keep &= site > paths[row, 1] if length == longest else True
             keep &= site != paths[row, -2]
-        paths = np.column_stack([paths[row[keep]], site[keep]])
+        row, site = row[keep], site[keep]
+        closed = graph.joins(paths[row, 0], site) if length > 2 else np.zeros(len(row), bool)
+        if length == longest:
+            row, site, closed = row[closed], site[closed], closed[closed]
+        paths = np.column_stack([paths[row], site])
         for inner in range(1, length - 2):
-            paths = paths[~graph.joins(paths[:, inner], paths[:, -1])]
-        closed = graph.joins(paths[:, 0], paths[:, -1]) if length > 2 else np.zeros(len(paths), bool)
+            chordless = ~graph.joins(paths[:, inner], paths[:, -1])
+            paths, closed = paths[chordless], closed[chordless]
         if len(cycles := paths[closed & (paths[:, 1] < paths[:, -1])]):
             found[length].append(cycles)
             total += len(cycles)

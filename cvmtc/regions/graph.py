@@ -81,7 +81,7 @@ def build(clusters: Iterable[Array]) -> RegionGraph:
     """Close the clusters under intersection. Those inside another are dropped, so bonds and sites may be included."""
     levels = _closure(_maximal(_merge(np.sort(rows, axis=1).astype(np.int32) for rows in clusters)))
     offsets = np.cumsum([0, *map(len, levels)])
-    counting, starts = np.ones(offsets[-1], np.int64), np.zeros(offsets[-1] + 1, np.int64)
+    counting, starts = np.ones(offsets[-1], np.int64), np.zeros(offsets[-1] + 1, np.int32)
     ancestors, masks = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
     indexes: list[csr_array] = []
     sites = max(int(level.max()) for level in levels) + 1
@@ -159,11 +159,21 @@ def _intersections(rows: Array, others: Array) -> Iterator[Array]:
     for _, row, mask in _overlaps(others, rows):
         keys = np.sort(row.astype(np.int64) << size | mask)
         keys = keys[np.diff(keys, prepend=-1) != 0]
-        inside = (keys[:, None] >> np.arange(size) & 1).astype(bool)
-        counts = inside.sum(axis=1)
+        masks = (keys & (1 << size) - 1).astype(np.int32)
+        counts = np.bitwise_count(masks)
         for count in np.flatnonzero(np.bincount(counts, minlength=size)[:size]):
             chosen = counts == count
-            yield unique_rows(rows[keys[chosen] >> size][inside[chosen]].reshape(-1, count))
+            yield unique_rows(_subsets(rows, keys[chosen] >> size, masks[chosen], int(count)))
+
+
+def _subsets(rows: Array, chosen: Array, masks: Array, count: int) -> Array:
+    """The sites that each mask, with `count` bits set, picks from its row."""
+    columns = []
+    for _ in range(count):
+        lowest = masks & -masks
+        columns.append(rows.ravel()[chosen * rows.shape[1] + np.bitwise_count(lowest - 1)])
+        masks = masks ^ lowest
+    return np.column_stack(columns)
 
 
 def _containments(rows: Array, regions: Array) -> Iterator[tuple[Array, Array, Array]]:

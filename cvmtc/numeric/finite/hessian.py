@@ -23,7 +23,7 @@ from cvmtc.numeric.jit import kernel
 from cvmtc.regions.graph import TooLargeError
 
 MAX_ENTRIES = 200_000_000
-_THIN = 2e10
+_THIN = 1e9
 """A matrix is cheap to factorise, as in two dimensions, if its size times its bandwidth squared is below this."""
 _PLANAR_BANDWIDTH, _LARGEST_PLANAR = 40, 500_000
 """Or if the bandwidth squared is below this times the size, up to this size."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -22,6 +24,7 @@ _RUN = 4096
 _PIECE = 1 << 16
 """Entries that numpy works on at a time, so that its temporaries stay in the cache."""
 _CACHE_LINE = 64
+_LARGE_TABLES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,18 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _release_free_memory() -> None:
+    """glibc keeps what the temporaries of the regions took, a sixth of the peak, and cannot put a large array there."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 class Network:
     def __init__(self, regions: FiniteRegions, threads: int = 1) -> None:
         self.regions, self.graph = regions, regions.graph
         self.threads = threads
-        self.offset = np.concatenate([[0], np.cumsum((self.graph.counting != 0) << self.graph.sizes.astype(np.int64))])
+        lengths = (self.graph.counting != 0) << self.graph.sizes.astype(np.int32)
+        self.offset = np.cumsum(np.concatenate([[0], lengths]), dtype=np.int32)
         """Region r's table is entries `offset[r]:offset[r + 1]`; it is empty if c_r = 0."""
         self.wiring, self.frames, is_simple = wire(self.graph, self.offset)
         self.levels = list(self._schedule(is_simple))
@@ -68,6 +78,8 @@ class Network:
 
     def empty_tables(self) -> Array:
         """Aligned, so that no vector straddles two lines of the cache."""
+        if self.offset[-1] > _LARGE_TABLES:
+            _release_free_memory()
         room = np.empty(self.offset[-1] + _CACHE_LINE // 8)
         return room[-room.ctypes.data % _CACHE_LINE // 8 :][: self.offset[-1]]
 

@@ -23,6 +23,9 @@ TESTABLE_ENTRIES = 30_000_000
 _OTHER_STATE, _LOWER = 0.1, 1e-7
 """Solutions differ if some moment does by this much; the second replaces the first if its ln Z is so much higher."""
 _LEAST_PIN = 0.5
+_JUMPING = ("anderson", "newton")
+_REVERSED, _UNMAGNETIZED = -0.3, 1e-6
+"""Magnetizations oppose the start if their cosine with it is below the first, unless they are below the second."""
 
 
 def default_solvers(network: Network) -> tuple[str, ...]:
@@ -70,10 +73,36 @@ class Solver:
         """`max_sweeps` is for both starts together."""
         solvers = solvers or default_solvers(self.network)
         first = converge(partial(self._start, beta, self._guess), tolerance, max_sweeps, solvers)
+        if first.status == "ok" and first.solver in _JUMPING and first.sweeps < max_sweeps:
+            first = self._turned_back(first, beta, tolerance, max_sweeps, solvers)
         most_spins = SECOND_START if first.solver in ("4m", "anderson") else ALWAYS_SECOND_START
         if not self.fields.any() or len(self.fields) > most_spins or first.status == "breakdown":
             return first
         return self._second_start(first, beta, tolerance, max_sweeps, solvers) if first.sweeps < max_sweeps else first
+
+    def _turned_back(
+        self, first: Outcome, beta: float, tolerance: float, max_sweeps: int, solvers: tuple[str, ...]
+    ) -> Outcome:
+        """A jump can carry the beliefs across the paramagnet. Then their mirror image is kept, unless it is worse."""
+        network = self.network
+        log_z, moments = first.beliefs.summary()
+        magnetizations = moments[network.term_entries[0]]
+        size = max(float(np.sqrt(np.mean(magnetizations**2))), _UNMAGNETIZED)
+        if np.mean(magnetizations * self._guess[network.regions.place]) > _REVERSED * size:
+            return first
+
+        def mirrored() -> Beliefs:
+            logs = network.minus_energy(beta)
+            messages = first.beliefs.logs() - logs
+            for (_, block), (_, message) in zip(network.blocks(logs), network.blocks(messages), strict=True):
+                block += message[:, ::-1]
+            return Beliefs(network, logs)
+
+        second = converge(mirrored, tolerance, max_sweeps - first.sweeps, solvers)
+        is_kept = second.status == "ok" and second.beliefs.summary()[0] > log_z - _LOWER
+        if is_kept and second.solver not in _JUMPING:
+            second = replace(second, solver=first.solver)
+        return replace(second if is_kept else first, sweeps=first.sweeps + second.sweeps)
 
     def _second_start(
         self, first: Outcome, beta: float, tolerance: float, max_sweeps: int, solvers: tuple[str, ...]

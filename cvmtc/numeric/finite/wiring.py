@@ -12,7 +12,7 @@ import numpy as np
 
 from cvmtc.arrays import Array, restrict
 from cvmtc.numeric.jit import kernel
-from cvmtc.regions.graph import RegionGraph
+from cvmtc.regions.graph import RegionGraph, TooLargeError
 
 LANES = 16
 """Entries of a table that are taken at once."""
@@ -59,6 +59,8 @@ def wire(graph: RegionGraph, offset: Array) -> tuple[Wiring, Array, Array]:
         frames, is_simple = frames[order], is_simple[order]
     links = graph.starts, graph.ancestor, graph.mask
     starts, table, weight, view, shapes = _list_members(frames, graph.sizes, graph.counting, offset, *links)
+    if len(shapes) > np.iinfo(view.dtype).max:
+        raise TooLargeError("the regions overlap in too many different ways. Choose smaller clusters")
     states = [restrict(shape.bit_length() - 1, shape ^ 1 << shape.bit_length() - 1) for shape in shapes.tolist()]
     patterns = [_patterns(of_view) for of_view in states]
     wiring = Wiring(
@@ -73,7 +75,7 @@ def wire(graph: RegionGraph, offset: Array) -> tuple[Wiring, Array, Array]:
         states=np.concatenate([*states, [0]]).astype(np.uint16),
         pattern_start=np.cumsum([0, *map(len, patterns)]),
         patterns=np.concatenate([*patterns, [[0, 0]]]).astype(np.int64),
-        owned_start=owned_start[frames].astype(np.int64),
+        owned_start=owned_start[frames],
         owned=owned,
     )
     return wiring, frames, is_simple
@@ -109,9 +111,9 @@ def _list_members(
 ) -> tuple[Array, Array, Array, Array, Array]:
     """`starts`, `table`, `weight` and `view`; and for each view, the frame's mask with one bit above the member's."""
     most = len(ancestor) + len(frames)
-    table, weight, view = np.empty(most, np.uint32), np.empty(most, np.int32), np.empty(most, np.uint32)
+    table, weight, view = np.empty(most, np.uint32), np.empty(most, np.int32), np.empty(most, np.uint16)
     view_of, shapes = np.full(2 << sizes.max(), -1, np.int32), [0][:0]
-    ends, count = np.zeros(len(frames) + 1, np.int64), 0
+    ends, count = np.zeros(len(frames) + 1, np.int32), 0
     for f, frame in enumerate(frames):
         for link in range(starts[frame], starts[frame + 1] + 1):
             is_own = link == starts[frame + 1]

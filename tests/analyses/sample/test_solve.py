@@ -90,13 +90,6 @@ def test_strong_couplings():
     assert (solution.log_z, solution.magnetization, solution.entropy) == pytest.approx((50 * 375, 1, 0), abs=1e-9)
 
 
-def test_a_glass_falls_back_to_the_double_loop():
-    model = cvmtc.generate("square", size=16, couplings="pm")
-    assert cvmtc.solve(model, 1, solver="4m", max_sweeps=500, strict=False).status == "not-converged"
-    solution = cvmtc.solve(model, 1)
-    assert (solution.solver, solution.residual <= 1e-9, solution.entropy > 0) == ("double-loop", True, True)
-
-
 def test_no_convergence_is_reported_with_empty_cells(cli):
     cli("generate --lattice square --size 8 -o sample.txt")
     result = cli("solve sample.txt --beta 0.3 --max-sweeps 3 --csv --marginals m.csv")

@@ -1,10 +1,11 @@
-"""Random finite models that are small enough to solve exactly, from easy ones to strongly coupled ones."""
-
-from __future__ import annotations
+"""How well `solve` knows when it is wrong, on random models that are small enough to solve exactly."""
 
 import numpy as np
 
 import cvmtc
+
+HELD_OUT = range(10_000, 11_000)
+"""The thresholds of the note were set on seeds below 1,100."""
 
 GRAPHS = {
     "square torus": lambda rng: {"lattice": "square", "size": int(rng.integers(6, 10))},
@@ -16,7 +17,7 @@ GRAPHS = {
 }
 
 
-def random_model(seed: int) -> tuple[str, cvmtc.Model]:
+def random_model(seed):
     """To be solved at beta = 1. The couplings' scale is log-uniform from 0.1 to 5, and the fields' from 0.02 to 2."""
     rng = np.random.default_rng(seed)
     graph = list(GRAPHS)[seed % len(GRAPHS)]
@@ -34,4 +35,23 @@ def random_model(seed: int) -> tuple[str, cvmtc.Model]:
     ]
     couplings = 0.1 * 50 ** rng.random() * kinds[rng.integers(len(kinds))]
     fields = 0.02 * 100 ** rng.random() * rng.normal(size=bonds.max() + 1)
-    return graph, cvmtc.Model(range(len(fields)), bonds, couplings, fields)
+    return cvmtc.Model(range(len(fields)), bonds, couplings, fields)
+
+
+def trial(seed):
+    """Whether the default's answer is doubted, the error of ln Z, and the largest error of a magnetization."""
+    model = random_model(seed)
+    solution, truth = cvmtc.solve(model, 1, threads=1), cvmtc.solve(model, 1, cluster="exact")
+    error = abs(solution.magnetizations - truth.magnetizations).max()
+    return "doubtful" in (solution.note or ""), abs(solution.log_z - truth.log_z), error
+
+
+def hit_rates():
+    """(kind of answer, how many there are, the share that is doubted)."""
+    doubted, log_z, m = np.array([trial(seed) for seed in HELD_OUT]).T
+    for kind, chosen in {
+        "bad: some m off by over 0.3, or ln Z by over 1.5": (m > 0.3) | (log_z > 1.5),
+        "poor: some m off by over 0.1, or ln Z by over 0.5 (the bad included)": (m > 0.1) | (log_z > 0.5),
+        "the others": (m <= 0.1) & (log_z <= 0.5),
+    }.items():
+        yield kind, chosen.sum(), doubted[chosen].mean()
