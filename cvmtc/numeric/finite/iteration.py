@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from cvmtc import progress
 from cvmtc.errors import Status
 from cvmtc.numeric.finite import minimum
@@ -43,6 +45,9 @@ _REVIEW, _WORTHWHILE = 40, 0.05
 """After every so many blocks, Anderson's lowest residual must have fallen to this fraction."""
 _ACCELERATED_TOLERANCE = 0.1
 """An accelerated answer was a slow one, whose error is far above its residual."""
+_LONGEST_TEST, _NEWTONS_TURN = 400, 2000
+"""Conjugate gradients can take without end on a stiff Hessian, so a test and Newton's method get so many sweeps."""
+_SHAKE = 1e-3
 _MAX_ESCAPES = 3
 _MAX_EFFORT = 64
 
@@ -153,9 +158,7 @@ class _Run:
                 self.residual = self.beliefs.sweep(rate)
             self._report("anderson")
             if self.residual <= goal:
-                return (
-                    "ok" if self.beliefs.even or self.tolerance >= SCOUTING or self._is_minimum() else "not-converged"
-                )
+                return "ok" if self.beliefs.even or self.tolerance >= SCOUTING else self._test()
             if not self.residual < _RUNAWAY * self.scale:
                 break
             best, blocks = min(best, self.residual), blocks + 1
@@ -169,16 +172,24 @@ class _Run:
             mixer.extrapolate()
         return "not-converged"
 
-    def _is_minimum(self) -> bool:
-        """If they are not, the beliefs are pushed along the unstable mode, where that is known."""
+    def _test(self) -> Status:
+        """Ok for a minimum. A saddle is pushed along its unstable mode, where that is known.
+
+        If the Hessian is too ill-conditioned to tell, the beliefs are shaken: damped sweeps return only to a minimum.
+        """
         if not self._has_time:
-            return False
-        is_minimum, push = minimum.is_minimum(self._hessian(), self.beliefs, self.limit)
+            return "not-converged"
+        limit = min(self.limit, self.beliefs.sweeps + _LONGEST_TEST)
+        is_minimum, push = minimum.is_minimum(self._hessian(), self.beliefs, limit)
+        if is_minimum is None:
+            push = _SHAKE * np.random.default_rng(0).normal(1, 1, self.beliefs.network.regions.model.spins)
         if push is not None and self._has_time:
             self.beliefs.push(push)
             self.beliefs.sweep(DAMPED)
             self.beliefs.push(-push)
-        return is_minimum
+        if is_minimum is None:
+            return self._iterate("damped", partial(self.beliefs.sweep, DAMPED))
+        return "ok" if is_minimum else "not-converged"
 
     def _hessian(self) -> Hessian:
         return Hessian.of(self.beliefs.network)
@@ -186,14 +197,15 @@ class _Run:
     def _newton(self) -> Status:
         if self.beliefs.even:
             return "not-converged"
+        limit = min(self.limit - 1, self.beliefs.sweeps + _NEWTONS_TURN if self.successor else self.limit)
         for _ in range(_MAX_ESCAPES):
-            status = minimum.descend(self._hessian(), self.beliefs, self.tolerance, self.limit - 1)
+            status = minimum.descend(self._hessian(), self.beliefs, self.tolerance, limit)
             if not self._has_time:
                 break
             self.residual = self.beliefs.sweep(0.0)
             if status != "ok" or not self.residual <= max(self.tolerance, self.noise):
                 return "breakdown" if status == "breakdown" else "not-converged"
-            if self._hessian().is_thin or self._is_minimum():  # a factorisation has tested the last step already
+            if self._hessian().is_thin or self._test() == "ok":  # a factorisation has tested the last step already
                 return "ok"
         return "not-converged"
 

@@ -38,8 +38,8 @@ def _tolerance(inverses: list[Array]) -> float:
     return _MARGINAL + _ROUNDING * max(float(abs(inverse).max()) for inverse in inverses)
 
 
-def is_minimum(hessian: Hessian, beliefs: Beliefs, limit: int) -> tuple[bool, Array | None]:
-    """Also a field on each site that pushes the beliefs off their saddle, if one was found within `limit` sweeps."""
+def is_minimum(hessian: Hessian, beliefs: Beliefs, limit: int) -> tuple[bool | None, Array | None]:
+    """None if that is not settled within `limit` sweeps. Also a field on each site that pushes them off a saddle."""
     moments = beliefs.summary()[1]
     inverses = hessian.inverses(moments, _FLOOR)
     matrix = hessian.matrix(inverses, _tolerance(inverses))
@@ -50,7 +50,7 @@ def is_minimum(hessian: Hessian, beliefs: Beliefs, limit: int) -> tuple[bool, Ar
     rhs = np.sqrt(abs(matrix.diagonal())) * np.random.default_rng(0).normal(size=hessian.size)
     solution, downhill = _conjugate_gradients(matrix, rhs, _SOLVED / math.sqrt(hessian.size), beliefs, limit)
     if downhill is None:
-        return solution is not None and not hessian.is_thin, None
+        return False if hessian.is_thin else None if solution is None else True, None
     spins = hessian.site_changes(moments, downhill, _FLOOR)
     return False, math.copysign(_KICK, spins.sum()) * spins / abs(spins).max() if spins.any() else None
 

@@ -20,6 +20,8 @@ SECOND_START, ALWAYS_SECOND_START = 5000, 1000
 the first start was a hard one."""
 TESTABLE_ENTRIES = 30_000_000
 """An accelerated answer is tested with the Hessian. One with more entries than this would take over a gigabyte."""
+_LARGEST_TESTED_FRAME = 5
+"""Regions that overlap in more sites, as 3x3 blocks do, have a Hessian that costs more than acceleration saves."""
 _OTHER_STATE, _LOWER = 0.1, 1e-7
 """Solutions differ if some moment does by this much; the second replaces the first if its ln Z is so much higher."""
 _LEAST_PIN = 0.5
@@ -29,7 +31,8 @@ _REVERSED, _UNMAGNETIZED = -0.3, 1e-6
 
 
 def default_solvers(network: Network) -> tuple[str, ...]:
-    return ACCELERATED if network.levels and entries_of(network) <= TESTABLE_ENTRIES else UNTESTED
+    is_testable = bool(network.levels) and network.levels[0].size <= _LARGEST_TESTED_FRAME
+    return ACCELERATED if is_testable and entries_of(network) <= TESTABLE_ENTRIES else UNTESTED
 
 
 class Solver:

@@ -8,7 +8,7 @@ import pytest
 from numba import njit
 
 import cvmtc
-from cvmtc.numeric.finite import small_frames
+from cvmtc.numeric.finite import iteration, small_frames
 from cvmtc.numeric.finite.beliefs import Beliefs
 from cvmtc.numeric.finite.hessian import Hessian
 from cvmtc.numeric.finite.iteration import SOLVERS, converge
@@ -63,6 +63,18 @@ def test_a_start_at_the_unstable_paramagnet_is_never_an_answer(solver, dim, size
     outcome = converge(start, 1e-9, 5000, (solver, "newton", "double-loop"))
     assert outcome.status == "ok"
     assert outcome.beliefs.summary()[0] == pytest.approx(cvmtc.solve(model, beta).log_z, abs=1e-6)
+
+
+def test_an_answer_that_the_hessian_cannot_judge_is_shaken(monkeypatch):
+    expected = cvmtc.solve(model := sample(3, 10), 0.221, solver="anderson")
+    monkeypatch.setattr(iteration.minimum, "is_minimum", lambda *_: (None, None))
+    shaken = cvmtc.solve(model, 0.221, solver="anderson")
+    assert (shaken.log_z, shaken.sweeps > expected.sweeps) == (pytest.approx(expected.log_z, abs=1e-8), True)
+
+
+def test_blocks_with_a_stiff_hessian_are_not_accelerated():
+    solution = cvmtc.solve(sample(2, 6, "gaussian:1.5", seed=3), 0.55, cluster="3x3", max_sweeps=1000)
+    assert solution.solver == "damped"
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
