@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
+from threading import Event
 
 from cvmtc import progress
 from cvmtc.analyses.sample.doubts import doubts, failure
@@ -20,8 +21,8 @@ from cvmtc.regions.graph import TooLargeError
 from cvmtc.regions.junction_tree import JunctionTree, junction_tree, quick_tree
 
 MAX_THREADS = 8
-_UNASKED_SWEEPS = 10_000
-"""A cluster that the user did not ask for gives way to the next after so many."""
+_UNASKED_SWEEPS, _UNASKED_SHARE = 10_000, 5
+"""Loops that the user did not ask for give way to pairs after so many sweeps, or one part in so many of the limit."""
 _SHARED_FROM = 500
 """On fewer spins than this the time goes into Python, which threads cannot share."""
 
@@ -67,23 +68,38 @@ class Attempts:
         elif self.threads == 1 or not self.first or self.first.network.can_share or self.model.spins < _SHARED_FROM:
             yield from map(self.at, progress.track(betas, "temperatures"))
         else:
-            with ThreadPoolExecutor(self.threads) as pool:
-                results = pool.map(self.at, betas)  # which cancels the rest if it is abandoned
+            yield from self._side_by_side(betas)
+
+    def _side_by_side(self, betas: list[float]) -> Iterator[Solution]:
+        """Only this thread hears Ctrl-C, so the others are stopped at their next report."""
+        abandoned = Event()
+
+        def listen(*_: object) -> None:
+            if abandoned.is_set():
+                raise CancelledError
+
+        with ThreadPoolExecutor(self.threads, initializer=lambda: progress.listener.set(listen)) as pool:
+            results = pool.map(self.at, betas)
+            try:
                 yield from (next(results) for _ in progress.track(betas, "temperatures"))
+            finally:
+                abandoned.set()
+                pool.shutdown(cancel_futures=True)
 
     def at(self, beta: float) -> Solution:
         if self.first is None:
             assert self.tree is not None
             return self._exactly(self.tree, beta)
-        most = self.settings.max_sweeps
-        solution = self._approximately(self.first, beta, min(most, _UNASKED_SWEEPS) if self._may_fall_back else most, 0)
-        notes = self.first.network.regions.notes
-        if self._gives_way(solution) and solution.cluster != "pair":
+        most, regions = self.settings.max_sweeps, self.first.network.regions
+        is_on_trial = self._may_fall_back and regions.cluster != "pair"
+        turn = min(most, max(_UNASKED_SWEEPS, most // _UNASKED_SHARE)) if is_on_trial else most
+        solution, notes = self._approximately(self.first, beta, turn, 0), regions.notes
+        if self._gives_way(solution) and solution.cluster != "pair" and solution.sweeps < most:
             notes = (f"picked --cluster pair, since {_failure(solution)}",)
-            solution = self._approximately(self._pairs, beta, min(most, 2 * _UNASKED_SWEEPS), solution.sweeps)
+            solution = self._approximately(self._pairs, beta, most, solution.sweeps)
         if self._gives_way(solution) and self._quick_tree:
             return self._exactly(self._quick_tree, beta, f"picked --cluster exact, since {_failure(solution)}")
-        is_in_doubt = solution.note or solution.cluster != self.first.network.regions.cluster
+        is_in_doubt = solution.note or solution.cluster != regions.cluster
         advice = "--cluster exact would be quick here" if is_in_doubt and self._quick_tree else None
         return replace(solution, note=joined(*self.model.notes, *notes, solution.note, advice))
 
@@ -93,13 +109,13 @@ class Attempts:
 
     def _gives_way(self, solution: Solution) -> bool:
         has_failed = solution.status == "breakdown" or (solution.status != "ok" and self._may_fall_back)
-        return self.is_default and has_failed and solution.sweeps < self.settings.max_sweeps
+        was_cut_short = solution.sweeps >= self.settings.max_sweeps and solution.sweeps <= _UNASKED_SWEEPS
+        return self.is_default and has_failed and not was_cut_short
 
     def _approximately(self, solver: Solver, beta: float, max_sweeps: int, spent: int) -> Solution:
         settings, network = self.settings, solver.network
-        outcome = solver.solve(
-            beta, settings.tolerance, max_sweeps - spent, (settings.solver,) if settings.solver else None
-        )
+        only = (settings.solver,) if settings.solver else None
+        outcome = solver.solve(beta, settings.tolerance, max_sweeps - spent, only)
         solution = Solution(
             beta=beta, temperature=1 / beta, spins=self.model.spins, cluster=network.regions.cluster, model=self.model,
             sweeps=spent + outcome.sweeps, residual=outcome.residual, solver=outcome.solver, status=outcome.status,

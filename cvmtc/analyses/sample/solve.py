@@ -9,7 +9,7 @@ from cvmtc.analyses.sample.solution import Solution
 from cvmtc.errors import InputError, checked, choice, real, scales, whole
 from cvmtc.readers.models import as_model
 from cvmtc.readers.regions import RegionsSpec
-from cvmtc.regions.finite import check_cluster
+from cvmtc.regions.finite import EXACT, check_cluster
 
 TOLERANCE = 1e-9
 MAX_SWEEPS = 50_000
@@ -67,6 +67,8 @@ def solve_many(
     cluster = cluster and check_cluster(cluster)
     if cluster and regions is not None:
         raise InputError("give either --cluster or --regions, not both")
+    if cluster == EXACT and solver:
+        raise InputError("--cluster exact does not iterate; leave --solver out")
     values = None if betas is None else scales("beta", betas)
     tolerance, max_sweeps = real("the tolerance", tolerance, 1e-14, 1e-3), whole("max sweeps", max_sweeps, 1, 10**9)
     threads = None if threads is None else whole("the number of threads", threads, 1, 256)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cvmtc
+from cvmtc.numeric.finite import iteration
 
 
 def with_bond(model, first, second):
@@ -71,3 +72,10 @@ def test_a_magnet_that_a_weak_field_cannot_hold_is_doubted():
 )  # fmt: skip
 def test_sound_answers_are_not_doubted(recipe, beta):
     assert "doubtful" not in cvmtc.solve(cvmtc.generate("square", **recipe), beta).note
+
+
+def test_exact_is_the_last_resort(monkeypatch):
+    monkeypatch.setattr(iteration._Run, "with_solver", lambda *_: (1.0, "not-converged"))
+    small, large = (cvmtc.solve(cvmtc.generate("square", size=size), 0.3, strict=False) for size in (5, 30))
+    assert (small.cluster, small.status, "since pair does not converge" in small.note) == ("exact", "ok", True)
+    assert (large.cluster, large.status, large.log_z) == ("pair", "not-converged", None)

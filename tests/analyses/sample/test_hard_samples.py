@@ -143,3 +143,15 @@ def test_the_common_kernel_is_vectorised_and_takes_one_logarithm():
 def test_the_hardest_samples(recipe, beta, most):
     solution = cvmtc.solve(sample(*recipe), beta)
     assert (solution.sweeps <= most, solution.cluster) == (True, "plaquette")
+
+
+def test_an_interrupt_stops_the_threads_of_a_list(monkeypatch):
+    def interrupted(items, activity):
+        raise KeyboardInterrupt
+
+    sweeps, sweep = [], Beliefs.sweep
+    monkeypatch.setattr(Beliefs, "sweep", lambda *arguments: sweeps.append(1) or sweep(*arguments))
+    monkeypatch.setattr(cvmtc.progress, "track", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        cvmtc.solve_many(sample(2, 24, "gaussian"), [3, 4, 5, 6], threads=2)
+    assert len(sweeps) < 100
