@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,13 @@ class FiniteRegions:
     place: Array
     """The graph's number for each site of the model."""
     notes: tuple[str, ...]
+    simpler: str | None = None
+    """If the cluster was picked, the one to try should it fail: the shortest loops after a mixture, else pairs."""
+
+    @property
+    def fallbacks(self) -> list[str]:
+        """The clusters to try in turn if this one fails."""
+        return list(dict.fromkeys([self.simpler, "pair"])) if self.simpler else []
 
     @cached_property
     def terms(self) -> list[tuple[Array, Array]]:
@@ -106,11 +113,11 @@ def finite_regions(model: Model, cluster: str | None = None, given: list[list[in
     place = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True)).astype(np.int32)
     adjacency = Adjacency(model.spins, place[bonds])
 
-    def assemble(name: str, basics: list[Array], *notes: str) -> FiniteRegions:
+    def assemble(name: str, basics: list[Array], *notes: str, simpler: str | None = None) -> FiniteRegions:
         _check_size(basics)
         graph = build([*basics, *(place[sites] for sites, _ in model.terms)])
         _check_size(list(graph.levels))
-        return FiniteRegions(model, name, graph, place, notes)
+        return FiniteRegions(model, name, graph, place, notes, simpler)
 
     try:
         if given is not None:
@@ -127,13 +134,30 @@ def finite_regions(model: Model, cluster: str | None = None, given: list[list[in
         if len(loops) == 1:
             ((length, cycles),) = loops.items()
             picked = loop_name(length)
-            return assemble(picked, [cycles], f"picked --cluster {picked}: the shortest loops have {length} sites")
-        lengths = " and ".join(map(str, loops))
-        return assemble(AUTO, list(loops.values()), f"picked the loops of {lengths} sites that no shorter ones fill")
+            note = f"picked --cluster {picked}: the shortest loops have {length} sites"
+            return assemble(picked, [cycles], note, simpler="pair")
+        note = f"picked the loops of {' and '.join(map(str, loops))} sites that no shorter ones fill"
+        return assemble(AUTO, list(loops.values()), note, simpler=loop_name(min(loops)))
     except TooLargeError as error:
         raise TooLargeError(
             f"the region graph is too large: {error}. Use --cluster pair, or choose fewer clusters with --regions"
         ) from None
+
+
+def first_regions(model: Model, cluster: str | None, given: list[list[int]] | None) -> FiniteRegions:
+    """As `finite_regions`, but loops that the user did not ask for are never refused."""
+    try:
+        return finite_regions(model, cluster, given)
+    except TooLargeError:
+        if given is not None or cluster not in (None, AUTO):
+            raise
+    return replace(finite_regions(model, "pair"), notes=("picked --cluster pair: the loops are too many",))
+
+
+def fallback_note(cluster: str, failed: str, status: str) -> str:
+    subject = "the mixture of loops" if failed == AUTO else failed
+    verb = "breaks down" if status == "breakdown" else "does not converge"
+    return f"picked --cluster {cluster}, since {subject} {verb} here"
 
 
 def _unfilled_loops(adjacency: Adjacency, bonds: Array) -> dict[int, Array]:

@@ -98,7 +98,7 @@ def _best_tree(model: Model, widest: int) -> JunctionTree | None:
 
 
 def _sweeps(links: csr_array) -> Iterator[Iterable[int]]:
-    """As numbered; by distance from a far corner; and row by row, however a grid is numbered.
+    """As numbered; by distance from a far corner; and by rows or diagonals, however a grid is numbered.
 
     Corners are the sites with fewest neighbours. The distances from two that share a side add up to the row's number.
     """
@@ -110,6 +110,8 @@ def _sweeps(links: csr_array) -> Iterator[Iterable[int]]:
         first = dijkstra(links, unweighted=True, indices=corners[0])
         second = dijkstra(links, unweighted=True, indices=corners[1 + first[corners[1:]].argmin()])
         yield np.lexsort((first, first + second)).tolist()
+        yield np.lexsort((second, first)).tolist()
+        yield np.lexsort((-second, first)).tolist()
 
 
 class _Elimination:

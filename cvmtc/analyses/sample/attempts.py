@@ -16,13 +16,12 @@ from cvmtc.models.model import Model
 from cvmtc.numeric.finite.network import Network, available_cores
 from cvmtc.numeric.finite.solver import Solver
 from cvmtc.readers.regions import RegionsSpec, read_clusters
-from cvmtc.regions.finite import AUTO, EXACT, finite_regions
-from cvmtc.regions.graph import TooLargeError
+from cvmtc.regions.finite import AUTO, EXACT, fallback_note, finite_regions, first_regions
 from cvmtc.regions.junction_tree import JunctionTree, junction_tree, quick_tree
 
 MAX_THREADS = 8
 _UNASKED_SWEEPS, _UNASKED_SHARE = 10_000, 5
-"""Loops that the user did not ask for give way to pairs after so many sweeps, or one part in so many of the limit."""
+"""Loops that the user did not ask for give way after so many sweeps, or one part in so many of the limit."""
 _SHARED_FROM = 500
 """On fewer spins than this the time goes into Python, which threads cannot share."""
 
@@ -45,17 +44,13 @@ class Attempts:
         if self.tree is None:
             progress.report("finding the regions")
             given = None if regions is None else read_clusters(regions, model)
-            try:
-                built = finite_regions(model, cluster, given)
-            except TooLargeError:
-                if not self.is_default:
-                    raise
-                built = replace(finite_regions(model, "pair"), notes=("picked --cluster pair: the loops are too many",))
-            self.first = Solver(Network(built, self.threads))
+            self.first = Solver(Network(first_regions(model, cluster, given), self.threads))
+        self._fallbacks: dict[str, Solver] = {}
 
-    @cached_property
-    def _pairs(self) -> Solver:
-        return Solver(Network(finite_regions(self.model, "pair"), self.threads))
+    def _fallback(self, cluster: str) -> Solver:
+        if cluster not in self._fallbacks:
+            self._fallbacks[cluster] = Solver(Network(finite_regions(self.model, cluster), self.threads))
+        return self._fallbacks[cluster]
 
     @cached_property
     def _quick_tree(self) -> JunctionTree | None:
@@ -90,15 +85,15 @@ class Attempts:
         if self.first is None:
             assert self.tree is not None
             return self._exactly(self.tree, beta)
-        most, regions = self.settings.max_sweeps, self.first.network.regions
-        is_on_trial = self._may_fall_back and regions.cluster != "pair"
-        turn = min(most, max(_UNASKED_SWEEPS, most // _UNASKED_SHARE)) if is_on_trial else most
-        solution, notes = self._approximately(self.first, beta, turn, 0), regions.notes
-        if self._gives_way(solution) and solution.cluster != "pair" and solution.sweeps < most:
-            notes = (f"picked --cluster pair, since {_failure(solution)}",)
-            solution = self._approximately(self._pairs, beta, most, solution.sweeps)
+        regions = self.first.network.regions
+        solution, notes = self._approximately(self.first, beta, 0), regions.notes
+        for cluster in regions.fallbacks:
+            if not self._gives_way(solution) or solution.sweeps >= self.settings.max_sweeps:
+                break
+            notes = (fallback_note(cluster, solution.cluster, solution.status),)
+            solution = self._approximately(self._fallback(cluster), beta, solution.sweeps)
         if self._gives_way(solution) and self._quick_tree:
-            return self._exactly(self._quick_tree, beta, f"picked --cluster exact, since {_failure(solution)}")
+            return self._exactly(self._quick_tree, beta, fallback_note(EXACT, solution.cluster, solution.status))
         is_in_doubt = solution.note or solution.cluster != regions.cluster
         advice = "--cluster exact would be quick here" if is_in_doubt and self._quick_tree else None
         return replace(solution, note=joined(*self.model.notes, *notes, solution.note, advice))
@@ -112,10 +107,13 @@ class Attempts:
         was_cut_short = solution.sweeps >= self.settings.max_sweeps and solution.sweeps <= _UNASKED_SWEEPS
         return self.is_default and has_failed and not was_cut_short
 
-    def _approximately(self, solver: Solver, beta: float, max_sweeps: int, spent: int) -> Solution:
+    def _approximately(self, solver: Solver, beta: float, spent: int) -> Solution:
         settings, network = self.settings, solver.network
         only = (settings.solver,) if settings.solver else None
-        outcome = solver.solve(beta, settings.tolerance, max_sweeps - spent, only)
+        turn = settings.max_sweeps - spent
+        if self._may_fall_back and network.regions.cluster != "pair":
+            turn = min(turn, max(_UNASKED_SWEEPS, settings.max_sweeps // _UNASKED_SHARE))
+        outcome = solver.solve(beta, settings.tolerance, turn, only)
         solution = Solution(
             beta=beta, temperature=1 / beta, spins=self.model.spins, cluster=network.regions.cluster, model=self.model,
             sweeps=spent + outcome.sweeps, residual=outcome.residual, solver=outcome.solver, status=outcome.status,
@@ -137,8 +135,3 @@ class Attempts:
             residual=0.0, solver="junction-tree", status="ok", note=joined(*self.model.notes, *notes),
         )  # fmt: skip
         return measured(solution, *ExactSolver(self.model, tree).solve(beta))
-
-
-def _failure(solution: Solution) -> str:
-    subject = "the mixture of loops" if solution.cluster == AUTO else solution.cluster
-    return f"{subject} {'breaks down' if solution.status == 'breakdown' else 'does not converge'} here"

@@ -79,3 +79,16 @@ def test_exact_is_the_last_resort(monkeypatch):
     small, large = (cvmtc.solve(cvmtc.generate("square", size=size), 0.3, strict=False) for size in (5, 30))
     assert (small.cluster, small.status, "since pair does not converge" in small.note) == ("exact", "ok", True)
     assert (large.cluster, large.status, large.log_z) == ("pair", "not-converged", None)
+
+
+def test_a_mixture_of_loops_gives_way_to_the_shortest():
+    bonds = [*nx.complete_bipartite_graph(5, 5).edges, (0, 10), (5, 10)]
+    couplings = np.random.default_rng(0).normal(size=len(bonds))
+    assert [cvmtc.solve((bonds, couplings), beta).cluster for beta in (0.05, 0.6)] == ["auto", "triangle"]
+
+
+@pytest.mark.parametrize("graph", [nx.complete_graph(12), nx.complete_bipartite_graph(20, 20)])
+def test_the_default_of_a_critical_point_answers_too(graph):
+    point = cvmtc.critical_sample((list(graph.edges), np.ones(len(graph.edges))))
+    assert (point.cluster, "picked --cluster pair" in point.note) == ("pair", True)
+    assert point.beta_c == pytest.approx(np.arctanh(1 / (graph.degree[0] - 1)))
