@@ -33,6 +33,8 @@ _PATIENCE, _PROGRESS = 100, 0.9
 """So many steps that do not bring the residual below this fraction of its lowest value are a stall."""
 _TRIAL, _QUICK = 20, 60
 """Plain sweeps get so many to show their rate, and go on if at that rate so many more will do."""
+_MANY_SPINS, _QUICK_FOR_MANY = 20_000, 250
+"""On so many spins, Anderson's history falls out of the cache, and mixing and testing cost more sweeps' worth."""
 _MOMENTUM_FROM = 60
 _TIGHTEST = 0.01
 """The tolerance is tightened by up to this factor when convergence is slow."""
@@ -146,7 +148,8 @@ class _Run:
         return self.beliefs.span() > _SLACK + _STRETCH * self.scale
 
     def _is_slow(self, history: list[float]) -> bool:
-        return len(history) >= _TRIAL and history[-1] * min(_rate(history), 1) ** _QUICK > self.tolerance
+        ahead = _QUICK if self.beliefs.network.regions.model.spins < _MANY_SPINS else _QUICK_FOR_MANY
+        return len(history) >= _TRIAL and history[-1] * min(_rate(history), 1) ** ahead > self.tolerance
 
     def _anderson(self) -> Status:
         mixer, rates = Anderson(self.beliefs), _MIXED

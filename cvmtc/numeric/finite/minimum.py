@@ -21,6 +21,8 @@ times the largest entry of an inverse covariance."""
 _SOLVED = 0.03
 """Conjugate gradients that shrink the residual to this fraction of one entry, having met no negative curvature, show
 that there is none: a random right-hand side has about one entry's worth along every mode."""
+_QUICKLY_FACTORISED = 60_000
+"""On a larger Hessian, even a thin one, conjugate gradients are tried first."""
 _KICK = 1.0
 """The largest field with which a saddle is pushed along its unstable mode."""
 _LONGEST_STEP = 1.0
@@ -44,13 +46,16 @@ def is_minimum(hessian: Hessian, beliefs: Beliefs, limit: int) -> tuple[bool | N
     inverses = hessian.inverses(moments, _FLOOR)
     matrix = hessian.matrix(inverses, _tolerance(inverses))
     beliefs.sweeps += 1
-    if hessian.is_thin and factorise_if_positive(matrix):
+    factorises_first = hessian.is_thin and hessian.size <= _QUICKLY_FACTORISED
+    if factorises_first and factorise_if_positive(matrix):
         return True, None
     progress.report("testing the solution's stability")
     rhs = np.sqrt(abs(matrix.diagonal())) * np.random.default_rng(0).normal(size=hessian.size)
     solution, downhill = _conjugate_gradients(matrix, rhs, _SOLVED / math.sqrt(hessian.size), beliefs, limit)
     if downhill is None:
-        return False if hessian.is_thin else None if solution is None else True, None
+        if factorises_first or solution is not None:
+            return not factorises_first, None
+        return bool(factorise_if_positive(matrix)) if hessian.is_thin else None, None
     spins = hessian.site_changes(moments, downhill, _FLOOR)
     return False, math.copysign(_KICK, spins.sum()) * spins / abs(spins).max() if spins.any() else None
 
