@@ -10,7 +10,7 @@ from cvmtc.analyses.critical_point import CriticalPoint, located
 from cvmtc.errors import InputError, NoAnswerError, checked
 from cvmtc.readers.models import as_model
 from cvmtc.readers.regions import RegionsSpec, read_clusters
-from cvmtc.regions.finite import FiniteRegions, check_cluster, fallback_note, finite_regions, first_regions
+from cvmtc.regions.finite import AUTO, FiniteRegions, check_cluster, fallback_note, finite_regions, first_regions
 
 LOCALISED = 0.1
 """A mode that covers less than this fraction of the sites is called localised."""
@@ -42,11 +42,9 @@ def critical_sample(
     progress.report("finding the regions")
     first = first_regions(model, cluster, None if regions is None else read_clusters(regions, model))
     point = first_instability_of(first)
-    for simpler in first.fallbacks:
-        if point.status != "breakdown":
-            break
-        note = fallback_note(simpler, point.cluster, point.status)
-        point = first_instability_of(replace(finite_regions(model, simpler), notes=(note,)))
+    if point.status in ("breakdown", "not-converged") and first.simpler and first.cluster == AUTO:
+        note = fallback_note(first.simpler, point.cluster, point.status)  # pairs have a column of their own
+        point = first_instability_of(replace(finite_regions(model, first.simpler), notes=(note,)))
     if point.cluster == "pair":
         return checked(replace(point, bethe_beta_c=point.beta_c), strict)
     with progress.silence():

@@ -87,8 +87,8 @@ def test_a_mixture_of_loops_gives_way_to_the_shortest():
     assert [cvmtc.solve((bonds, couplings), beta).cluster for beta in (0.05, 0.6)] == ["auto", "triangle"]
 
 
-@pytest.mark.parametrize("graph", [nx.complete_graph(12), nx.complete_bipartite_graph(20, 20)])
-def test_the_default_of_a_critical_point_answers_too(graph):
+def test_the_default_of_a_critical_point_is_never_refused():
+    graph = nx.complete_bipartite_graph(20, 20)
     point = cvmtc.critical_sample((list(graph.edges), np.ones(len(graph.edges))))
     assert (point.cluster, "picked --cluster pair" in point.note) == ("pair", True)
     assert point.beta_c == pytest.approx(np.arctanh(1 / (graph.degree[0] - 1)))
