@@ -152,6 +152,8 @@ class _Run:
             if (result := future.result()) is None:
                 self._check_workers(again=True)
                 raise InputError(f"a worker with another cvmtc than {self.expected} came and went. {KEPT}")
+            if not self.checked:  # a first worker can finish a short run between two looks
+                self._check_workers()
             yield pickle.loads(result)
 
     def _submit(self, task: Callable[[], object]) -> Any:
