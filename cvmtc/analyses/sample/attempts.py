@@ -104,7 +104,7 @@ class Attempts:
 
     def _gives_way(self, solution: Solution) -> bool:
         has_failed = solution.status == "breakdown" or (solution.status != "ok" and self._may_fall_back)
-        was_cut_short = solution.sweeps >= self.settings.max_sweeps and solution.sweeps <= _UNASKED_SWEEPS
+        was_cut_short = self.settings.max_sweeps <= solution.sweeps <= _UNASKED_SWEEPS  # by a low --max-sweeps
         return self.is_default and has_failed and not was_cut_short
 
     def _approximately(self, solver: Solver, beta: float, spent: int) -> Solution:

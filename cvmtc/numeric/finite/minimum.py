@@ -52,12 +52,18 @@ def is_minimum(hessian: Hessian, beliefs: Beliefs, limit: int) -> tuple[bool | N
     progress.report("testing the solution's stability")
     rhs = np.sqrt(abs(matrix.diagonal())) * np.random.default_rng(0).normal(size=hessian.size)
     solution, downhill = _conjugate_gradients(matrix, rhs, _SOLVED / math.sqrt(hessian.size), beliefs, limit)
-    if downhill is None:
-        if factorises_first or solution is not None:
-            return not factorises_first, None
-        return bool(factorise_if_positive(matrix)) if hessian.is_thin else None, None
-    spins = hessian.site_changes(moments, downhill, _FLOOR)
-    return False, math.copysign(_KICK, spins.sum()) * spins / abs(spins).max() if spins.any() else None
+    if downhill is not None:
+        return False, _kick(hessian.site_changes(moments, downhill, _FLOOR))
+    if factorises_first:  # its verdict stands, though no way down was found
+        return False, None
+    if solution is not None:
+        return True, None
+    return (bool(factorise_if_positive(matrix)) if hessian.is_thin else None), None
+
+
+def _kick(spins: Array) -> Array | None:
+    """Fields along a mode's change of the spins, in the direction that magnetizes; None if it moves no spin."""
+    return math.copysign(_KICK, spins.sum()) * spins / abs(spins).max() if spins.any() else None
 
 
 def _conjugate_gradients(
