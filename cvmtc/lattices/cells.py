@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from cvmtc.arrays import Array
-from cvmtc.lattices.net import Bond, Cluster, Net, as_cluster
+from cvmtc.lattices.net import Bond, Cluster, Net, as_cluster, as_rows
 from cvmtc.lattices.shells import TOLERANCE
 from cvmtc.lattices.supercell import Supercell, integer_basis
 from cvmtc.lattices.symmetry import space_group
@@ -78,7 +78,3 @@ def same_supercell(cell: Supercell, source: Net, target: Net) -> Supercell:
 
 def _locate(sites: Array, source: Net, target: Net) -> Cluster:
     return as_cluster(np.array([target.nearest_site(point)[0] for point in source.positions(sites)]))
-
-
-def as_rows(matrix: Array) -> tuple[tuple[float, ...], ...]:
-    return tuple(map(tuple, matrix.tolist()))

@@ -122,3 +122,7 @@ def at_origin(sites: Iterable[Site]) -> Cluster:
 
 def as_cluster(sites: Array) -> Cluster:
     return at_origin(map(tuple, sites.tolist()))
+
+
+def as_rows(matrix: Array) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, matrix.tolist()))

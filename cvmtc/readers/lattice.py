@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cvmtc.errors import InputError, real, shorten, suggest
-from cvmtc.files import FilePath, display_name, read_text
+from cvmtc.files import FilePath, read_text
 from cvmtc.lattices.net import Net
 from cvmtc.readers.lattice_file import Definition, define
+from cvmtc.readers.source import naming
 
 MAX_FILE_BYTES = 1 << 20
 
@@ -62,10 +63,8 @@ class Lattice:
     def read(cls, path: FilePath) -> Lattice:
         """From a lattice file."""
         text = read_text(path, MAX_FILE_BYTES)
-        try:
+        with naming(path):
             return parse_lattice(text, default_name="lattice" if str(path) == "-" else Path(path).stem)
-        except InputError as error:
-            raise InputError(f"{display_name(path)}: {error}") from None
 
     def with_parameters(self, /, **values: float) -> Lattice:
         """The same lattice with other values of some parameters."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from cvmtc.arrays import Array
 from cvmtc.errors import InputError, real, shorten, suggest, whole
-from cvmtc.lattices.net import MAX_CLUSTER_SITES, Bond, Cluster, Net, at_origin
+from cvmtc.lattices.net import MAX_CLUSTER_SITES, Bond, Cluster, Net, as_rows, at_origin
 from cvmtc.lattices.shells import advice_to_merge, pairs_between, shells
 
 FORMAT = 1
@@ -65,7 +65,7 @@ def define(document: dict[str, Any], default_name: str) -> Definition:
     vectors = _vectors(table.get("vectors"))
     sites = _points("sites", table.get("sites", [[0] * len(vectors)]), len(vectors), MAX_SITES)
     _check_distinct(sites, vectors)
-    lattice = Net(name.strip(), tuple(map(tuple, vectors.tolist())), tuple(map(tuple, sites.tolist())), ())
+    lattice = Net(name.strip(), as_rows(vectors), as_rows(sites), ())
     definition = Definition(lattice, (), _parameters(table.get("parameters", {})))
     entries = _entries(definition, table.get("bonds"))
     if unused := dict(definition.parameters).keys() - {J for _, J in entries}:

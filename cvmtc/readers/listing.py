@@ -49,7 +49,7 @@ def build(listing: Listing, options: Options) -> Model:
     if vartype and options.energy_sign == "minus":
         raise InputError("with a vartype, as in dimod, the energy is plus the sum; drop --energy-sign minus")
     ends, values = listing.ends, listing.values
-    if (options.duplicates or ("sum" if vartype else None)) != "sum":
+    if not options.adds_repeats(vartype):
         ends, values = _without_repeats(listing, allow_equal=options.duplicates == "same")
     sign = -1 if vartype or options.energy_sign == "plus" else 1
     model = from_triples(listing.labels, ends, sign * values)

@@ -56,7 +56,7 @@ def matrix_listing(given: Any, options: Options, labels: Sequence[Hashable] | No
     notes = ["the diagonal of the matrix was read as the fields"] * bool(
         matrix.diagonal().any() and not options.vartype
     )
-    if (options.duplicates or ("sum" if options.vartype else None)) == "sum":
+    if options.adds_repeats(options.vartype):
         notes += ["both triangles of the matrix were added up, as in x Q x"] * bool(has_upper and has_lower)
     elif has_one_value_a_bond(matrix):
         matrix = sparse.triu(matrix if has_upper else matrix.T)

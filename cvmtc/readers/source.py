@@ -22,6 +22,10 @@ class Options:
     columns: tuple[str, ...] | None = None
     evidence: FilePath | bool = True
 
+    def adds_repeats(self, vartype: str | None) -> bool:
+        """With a vartype they add up, as in dimod, unless the user says otherwise."""
+        return self.duplicates == "sum" if self.duplicates else bool(vartype)
+
 
 @dataclass(frozen=True, eq=False)
 class Source:

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cvmtc.arrays import Array, ranges, unique_rows
 from cvmtc.errors import InputError, shorten, whole
@@ -26,6 +27,12 @@ def loop_length(cluster: str) -> int | None:
     if match is None:
         raise InputError(f"cannot read the cluster {shorten(cluster)}; give the longest loop, as in loops:6")
     return whole("the N of loops:N", int(match[1]), 3, MAX_LOOP)
+
+
+def link_matrix(sites: int, edges: Array) -> csr_array:
+    """The symmetric matrix of an undirected graph, as scipy's graph routines take it."""
+    both = np.concatenate([edges, edges[:, ::-1]]).astype(np.int32)
+    return csr_array((np.ones(len(both), bool), tuple(both.T)), shape=(sites, sites))
 
 
 class Adjacency:

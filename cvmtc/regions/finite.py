@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components, maximum_flow, reverse_cut
 from cvmtc.arrays import Array
 from cvmtc.errors import InputError, choice
 from cvmtc.models.model import Model
-from cvmtc.regions.cycles import Adjacency, chordless_cycles, cubes, has_hub, loop_length, three_by_three
+from cvmtc.regions.cycles import Adjacency, chordless_cycles, cubes, has_hub, link_matrix, loop_length, three_by_three
 from cvmtc.regions.graph import RegionGraph, TooLargeError, build, by_size
 
 AUTO, EXACT = "auto", "exact"
@@ -108,8 +108,7 @@ def finite_regions(model: Model, cluster: str | None = None, given: list[list[in
     if name == EXACT:
         raise InputError("a finite model has no exact critical point; --cluster exact is for `solve`")
     bonds = model.terms[1][0]
-    both = np.concatenate([bonds, bonds[:, ::-1]]).astype(np.int32)
-    links = csr_array((np.ones(len(both), bool), tuple(both.T)), shape=(model.spins,) * 2)
+    links = link_matrix(model.spins, bonds)
     place = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True)).astype(np.int32)
     adjacency = Adjacency(model.spins, place[bonds])
 

@@ -18,6 +18,7 @@ from scipy.sparse.csgraph import dijkstra, reverse_cuthill_mckee
 
 from cvmtc import progress
 from cvmtc.models.model import Model
+from cvmtc.regions.cycles import link_matrix
 from cvmtc.regions.graph import TooLargeError
 
 MAX_WIDTH = 24
@@ -77,8 +78,7 @@ def _best_tree(model: Model, widest: int) -> JunctionTree | None:
     pairs = np.concatenate(
         [sites[:, pair] for sites, _ in model.terms[1:] for pair in combinations(range(sites.shape[1]), 2)]
     )
-    both = np.concatenate([pairs, pairs[:, ::-1]]).astype(np.int32)
-    links = csr_array((np.ones(len(both), bool), tuple(both.T)), shape=(model.spins,) * 2)
+    links = link_matrix(model.spins, pairs)
     searches: list[Callable[[_Elimination], bool]] = []
     if model.spins <= _GREEDY_SITES or len(pairs) < 1.1 * model.spins:
         searches.append(lambda elimination: elimination.greedily(elimination.degree))

@@ -7,7 +7,7 @@ from typing import Any
 
 from cvmtc import progress
 from cvmtc.analyses.critical_point import CriticalPoint, located
-from cvmtc.errors import InputError, NoAnswerError, checked
+from cvmtc.errors import InputError, NoAnswerError, checked, joined
 from cvmtc.readers.models import as_model
 from cvmtc.readers.regions import RegionsSpec, read_clusters
 from cvmtc.regions.finite import AUTO, FiniteRegions, check_cluster, fallback_note, finite_regions, first_regions
@@ -60,7 +60,7 @@ def first_instability_of(regions: FiniteRegions) -> CriticalPoint:
     try:
         found = first_instability(Network(regions))
     except NoAnswerError as error:
-        return replace(point, status=error.status, note="; ".join([*notes, error.reason]))
+        return replace(point, status=error.status, note=joined(*notes, error.reason))
     point = replace(point, **located(found.beta))
     if found.amplitudes is None:
         notes.append("there is no transition" + f" down to T = {1 / found.stable_to:.3g}" * (1 / found.stable_to > 0))
@@ -71,4 +71,4 @@ def first_instability_of(regions: FiniteRegions) -> CriticalPoint:
             notes.append(f"the mode is localised on under {LOCALISED:.0%} of the sites: it marks no bulk transition")
         if found.accuracy > _PRINTED_ACCURACY:
             notes.append(f"rigid bonds limit the relative accuracy of beta_c to about {found.accuracy:.0e}")
-    return replace(point, note="; ".join(notes) or None)
+    return replace(point, note=joined(*notes))

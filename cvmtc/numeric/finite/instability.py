@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
 
 from cvmtc import progress
 from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
 from cvmtc.numeric.cooling import cooling_step
+from cvmtc.numeric.failures import root_between
 from cvmtc.numeric.finite.beliefs import Beliefs
 from cvmtc.numeric.finite.hessian import Hessian
 from cvmtc.numeric.finite.iteration import ACCELERATED, converge
@@ -159,7 +159,7 @@ def _locate(paramagnet: _Paramagnet, stable: _Point, unstable: _Point) -> Instab
             values[beta] = point.mode.eigenvalue
         return values[beta]
 
-    beta = brentq(eigenvalue, stable.beta, unstable.beta, xtol=_BETA_TOLERANCE * unstable.beta)
+    beta = root_between(eigenvalue, stable.beta, unstable.beta, _BETA_TOLERANCE)
     latest = min(paramagnet.recent, key=lambda point: abs(point.beta - beta))
     slope = (stable.mode.eigenvalue - unstable.mode.eigenvalue) / (unstable.beta - stable.beta)
     amplitudes = site_amplitudes(paramagnet.hessian, latest.moments, latest.mode)
