@@ -29,7 +29,8 @@ class Table:
 def read_table(text: str, given: tuple[str, ...] | None) -> Table:
     """`given` is the value of `--columns`."""
     table, body = Table(), lines(text)
-    comment, first = _read_preamble(table, body, is_unweighted=_is_unweighted(text))
+    is_unweighted = _is_unweighted(text)
+    comment, first = _read_preamble(table, body, is_unweighted)
     if first is None:
         if not table.count:
             raise InputError("there are no bonds or fields; write one `i j J` a line")
@@ -43,7 +44,7 @@ def read_table(text: str, given: tuple[str, ...] | None) -> Table:
                 f"line {first[0]} was read as a bond, but may be a header of column numbers; if it is, delete it"
             )
     body = chain([first] if first else [], body)
-    columns, width = _choose_columns(table, text, given, comment, len(cells))
+    columns, width = _choose_columns(table, text, given, comment, len(cells), is_unweighted)
     _read_body(table, body, columns, width)
     return table
 
@@ -128,7 +129,7 @@ def _with_units(names: list[str]) -> list[str]:
 
 
 def _choose_columns(
-    table: Table, text: str, given: tuple[str, ...] | None, comment: Row | None, width: int
+    table: Table, text: str, given: tuple[str, ...] | None, comment: Row | None, width: int, is_unweighted: bool
 ) -> tuple[Columns, int]:
     """The columns to read, and how many cells a row may have."""
     if table.header and len(table.header[1]) == width - 1 and _has_row_numbers(text, table.header[0]):
@@ -146,7 +147,7 @@ def _choose_columns(
         if len(set(places)) < 3 or not 0 <= min(places) <= max(places) < width:
             raise InputError(f"--columns must give three different columns, counted from 1 to {width}")
         return places, width
-    if _is_unweighted(text):
+    if is_unweighted:
         _check_first_row(text, has_header=bool(names))
         table.notes.append("the rows have no coupling, so every J was taken as 1")
         return (0, 1), 2

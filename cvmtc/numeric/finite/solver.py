@@ -30,11 +30,6 @@ _REVERSED, _UNMAGNETIZED = -0.3, 1e-6
 """Magnetizations oppose the start if their cosine with it is below the first, unless they are below the second."""
 
 
-def default_solvers(network: Network) -> tuple[str, ...]:
-    is_testable = bool(network.levels) and network.levels[0].size <= _LARGEST_TESTED_FRAME
-    return ACCELERATED if is_testable and entries_of(network) <= TESTABLE_ENTRIES else UNTESTED
-
-
 class Solver:
     """Iteration from the paramagnet would stay there in zero field, so it starts from a guess at the ground state."""
 
@@ -42,6 +37,12 @@ class Solver:
         self.network = network
         (_, self.fields), (self.bonds, self.couplings) = network.regions.terms[:2]
         self.fields = self.fields[np.argsort(network.regions.place)]
+
+    @cached_property
+    def _default_solvers(self) -> tuple[str, ...]:
+        levels = self.network.levels
+        is_testable = bool(levels) and levels[0].size <= _LARGEST_TESTED_FRAME
+        return ACCELERATED if is_testable and entries_of(self.network) <= TESTABLE_ENTRIES else UNTESTED
 
     @cached_property
     def _guess(self) -> Array:
@@ -74,7 +75,7 @@ class Solver:
 
     def solve(self, beta: float, tolerance: float, max_sweeps: int, solvers: tuple[str, ...] | None = None) -> Outcome:
         """`max_sweeps` is for both starts together."""
-        solvers = solvers or default_solvers(self.network)
+        solvers = solvers or self._default_solvers
         first = converge(partial(self._start, beta, self._guess), tolerance, max_sweeps, solvers)
         if first.status == "ok" and first.solver in _JUMPING and first.sweeps < max_sweeps:
             first = self._turned_back(first, beta, tolerance, max_sweeps, solvers)
