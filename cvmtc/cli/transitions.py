@@ -17,16 +17,18 @@ STYLES = {
     "reference_t_c_uncertainty": "{:.2g}".format,
 }
 LOCALISED_FOOTNOTE = "A participation ratio far below 1 means a localised mode, which marks no bulk transition."
-LAST_COLUMNS = ("reference_t_c", "reference_t_c_uncertainty", "reference_transition")
-"""These come after all others, even those that options add. A new column goes at their end, so that none moves."""
+_REFERENCE_COLUMNS = ("reference_t_c", "reference_t_c_uncertainty", "reference_transition")
+"""The columns of the true transition that people can see in a list."""
+LAST_COLUMNS = (*_REFERENCE_COLUMNS,)
+"""The columns after all others, even those that options add. A new column goes at their end, so that none moves."""
 DETAILS = ("reference_uncertainty", "reference_source", "supercells", *LAST_COLUMNS)
 """The columns that the table for people leaves out."""
 
 
 def with_column_after_status(name: str) -> tuple[str, ...]:
-    """`COLUMNS`, and this one in its released place."""
-    place = COLUMNS.index("status") + 1
-    return (*COLUMNS[:place], name, *COLUMNS[place:])
+    """`COLUMNS`, with one more right after `status`, where scripts expect it."""
+    index = COLUMNS.index("status") + 1
+    return (*COLUMNS[:index], name, *COLUMNS[index:])
 
 
 def columns_for(fields: list[float] | None, has_disorder: bool) -> tuple[str, ...]:
@@ -41,9 +43,8 @@ def title_of(lattice: str, clusters: Collection[str]) -> str:
 
 
 def shown_references(points: list[cvmtc.CriticalPoint]) -> list[str]:
-    """The columns of the reference that people see in a list."""
-    names = [name for name in LAST_COLUMNS if name.startswith("reference_")]
-    return [name for name in names if any(getattr(point, name) for point in points)]
+    """The columns of the reference that people see in a list: those in which some row has a value."""
+    return [name for name in _REFERENCE_COLUMNS if any(getattr(point, name) for point in points)]
 
 
 def reference_footnotes(points: list[cvmtc.CriticalPoint]) -> list[str]:
@@ -57,7 +58,7 @@ def reference_footnotes(points: list[cvmtc.CriticalPoint]) -> list[str]:
 
 
 def searched_footnotes(points: Sequence[cvmtc.CriticalPoint | cvmtc.SweepPoint]) -> list[str]:
-    """Which supercells were searched for order."""
+    """The footnotes that say which supercells were searched for order."""
     searches = dict.fromkeys(point.supercells for point in points if point.supercells)
     heading = "supercells searched" if len(searches) == 1 else "supercells searched in some rows"
     return [f"{heading}: {search}" for search in searches]
