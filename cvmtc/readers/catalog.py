@@ -29,7 +29,7 @@ from cvmtc.readers.lattices.sources import read_definition
 
 BUILT_IN = ("square", "triangular", "honeycomb", "kagome", "cubic", "bcc", "fcc", "pyrochlore", "diamond")
 MAX_COUPLING = 1e30
-"""Products and squares of couplings up to this size, and down to its inverse, stay far from overflow."""
+"""The largest coupling. Products and squares of couplings from its inverse up to it stay far from overflow."""
 _HYPERCUBIC = re.compile(r"hypercubic-([0-9]{1,12})", re.IGNORECASE)
 LatticeSpec = FilePath | Lattice | ClusterExpansion
 """A built-in lattice's name, a file's path, a `Lattice`, or a binary cluster expansion of icet."""
@@ -45,7 +45,7 @@ class ModelOptions(TypedDict, total=False):
     potts: int | None
     """The number of Potts states."""
     unit: str | None
-    """Of the couplings, fields and energies: K, meV, eV, mRy, cm-1 or J. Temperatures are then in kelvin."""
+    """The unit of the couplings, fields and energies: K, meV, eV, mRy, cm-1 or J. Temperatures are then in kelvin."""
 
 
 def resolve(
@@ -130,7 +130,7 @@ def load(name: LatticeSpec) -> Net:
 
 
 def describe(name: LatticeSpec) -> Lattice:
-    """A built-in lattice by its name, a lattice file by its path, or a user's `Lattice`; its parameters still open."""
+    """The `Lattice` of a built-in name, a file's path or an expansion of icet. Its parameters can still be set."""
     if isinstance(name, ClusterExpansion):
         return lattice_of(from_icet(name))
     return name if isinstance(name, Lattice) else Lattice.read(_path_of(name))

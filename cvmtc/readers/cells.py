@@ -36,18 +36,18 @@ def to_float(text: str) -> float:
 def numbers(texts: list[str], line_of: Callable[[int], int]) -> list[float]:
     """The values of a file's cells, which must mark decimals in one clear way. `line_of` gives a cell's line."""
     values, commas, has_points = [], [], False
-    for place, text in enumerate(texts):
+    for index, text in enumerate(texts):
         try:
             value = float(text)
             has_points = has_points or "." in text
         except ValueError:
             value = to_float(text)
             if "," in text:
-                commas.append(place)
+                commas.append(index)
         if not math.isfinite(value) or "_" in text:
-            raise InputError(f"line {line_of(place)}: {shorten(text)} is not a finite number; give the coupling")
+            raise InputError(f"line {line_of(index)}: {shorten(text)} is not a finite number; give the coupling")
         if abs(value) > MAX_ENERGY:
-            check_size(f"line {line_of(place)}: the number", value)
+            check_size(f"line {line_of(index)}: the number", value)
         values.append(value)
     if commas and (has_points or all(_PERHAPS_THOUSANDS.fullmatch(texts[at]) for at in commas)):
         raise InputError(
@@ -70,8 +70,8 @@ def is_comment(line: str) -> bool:
     return line.lstrip().startswith(("#", '"#'))
 
 
-def hash_places(line: str) -> list[int]:
-    """The places of each # outside quotes."""
+def hash_positions(line: str) -> list[int]:
+    """The index of each # in a line that is outside quotes."""
     return [match.start() for match in re.finditer(r'"[^"]*"|#', line) if match[0] == "#"]
 
 
@@ -86,7 +86,7 @@ def without_comment(line: str) -> str:
     """A line up to the first # that is neither quoted nor inside a word."""
     if "#" not in line:
         return line
-    for at in hash_places(line):
+    for at in hash_positions(line):
         if line[at - 1] in " \t,;":
             return line[:at]
     return line

@@ -19,9 +19,9 @@ _CODES = {
         r"|^#[ \t]*unit cell size(?s:.*)^#[ \t]*interactions",
     ),
 }
-"""For each code: the names of its files, and what only they hold."""
+"""The patterns that mark each code: one for the names of its files, and one for text that only they hold."""
 _LOOKED_AT = 200_000
-"""The characters at the start of a file that are searched."""
+"""The number of characters at the start of a file that are searched."""
 
 
 def refuse(path: FilePath, text: str = "") -> None:
@@ -41,7 +41,7 @@ def refuse(path: FilePath, text: str = "") -> None:
 
 @contextmanager
 def recognising(path: FilePath, data: bytes) -> Iterator[None]:
-    """If reading a file fails, and it is one of these, say that instead."""
+    """If the block fails to read a file that is from one of these codes, raise the error of `refuse` instead."""
     try:
         yield
     except InputError:

@@ -58,7 +58,7 @@ class Lines:
         return self._lines[self._taken - 1][1].strip()
 
     def numbers(self, what: str, *counts: int) -> list[float]:
-        """The next line, which starts with one of these counts of numbers. Only words may follow."""
+        """Take the numbers that start the next line. How many there are must be one of `counts`; words may follow."""
         line = self.text(what)
         values = leading_numbers(line)
         if len(values) not in counts or max(map(abs, values)) > _LARGEST:
@@ -74,7 +74,7 @@ class Lines:
         return int(value)
 
     def is_followed_by_numbers(self, count: int) -> bool:
-        """Whether the very next line of the file starts with so many."""
+        """Whether the very next line of the file starts with at least `count` numbers."""
         if not self:
             return False
         number, line = self._lines[self._taken]

@@ -34,14 +34,14 @@ class Source:
 
     path: FilePath
     data: bytes
-    """Already decompressed."""
+    """The contents of the file, already decompressed."""
     options: Options
     is_named: bool = False
     """Whether the user named the format."""
 
     @property
     def plain_path(self) -> Path:
-        """Without the ending of a compressed file."""
+        """The path without the ending of a compressed file."""
         path = Path(self.path)
         return path.with_suffix("") if path.suffix.lower() in COMPRESSED else path
 

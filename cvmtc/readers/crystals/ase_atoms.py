@@ -13,7 +13,7 @@ from cvmtc.errors import InputError
 from cvmtc.readers.crystals.structure import Structure, check_atom_count
 
 _VACUUM = 1000.0
-"""In angstrom: between the copies of a slab that is not periodic."""
+"""The period, in angstrom, that is given to a direction in which a slab does not repeat."""
 
 
 def from_ase(atoms: Any) -> Structure:
@@ -40,12 +40,12 @@ def _occupancies(atoms: Any) -> list[dict[str, float]]:
     """
     by_kind = {str(kind): shares for kind, shares in atoms.info.get("occupancy", {}).items()}
     kinds = atoms.arrays.get("spacegroup_kinds", [None] * len(atoms))
-    found = []
+    occupancies = []
     for symbol, kind in zip(atoms.get_chemical_symbols(), kinds, strict=True):
         candidates = [by_kind[str(kind)]] if str(kind) in by_kind else by_kind.values()
         holding = [shares for shares in candidates if symbol in shares]
-        found.append(min(holding, key=lambda shares: min(shares.values()), default={symbol: 1.0}))
-    return found
+        occupancies.append(min(holding, key=lambda shares: min(shares.values()), default={symbol: 1.0}))
+    return occupancies
 
 
 def read_with_ase(data: bytes, ase_format: str, description: str) -> Structure:

@@ -26,9 +26,9 @@ from cvmtc.readers.crystals.orbits import Orbit, count_atoms, in_tabulated_order
 from cvmtc.readers.crystals.structure import FULL, Structure, check_atom_count, too_many_atoms
 
 _MOST_TRIED = 4 * MAX_ATOMS
-"""A wrong origin can give several times the atoms of the right one, and has to be tried to be ruled out."""
+"""The most atoms of a reading that is tried. A wrong origin can give several times the atoms of the right one."""
 _SAME_OCCUPANCY = 0.005
-"""Relative: FullProf prints 1/48 as 0.02083."""
+"""The relative tolerance in recognising FullProf's occupancies: it prints 1/48 as 0.02083."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +46,9 @@ class _Reading:
 
     @property
     def objections(self) -> str:
-        """What speaks against it, in words: only the fatal disagreements, if there are any."""
-        return ", and ".join(found.text for found in self.disagreements if found.is_fatal or self.is_possible)
+        """What speaks against the reading, in words: only the fatal disagreements, if there are any."""
+        fatal = [disagreement for disagreement in self.disagreements if disagreement.is_fatal]
+        return ", and ".join(disagreement.text for disagreement in fatal or self.disagreements)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +66,16 @@ class _Contents:
 
         One with too many atoms is an error, unless it only completes the operations that the file lists.
         """
-        found: list[_Reading] = []
+        readings: list[_Reading] = []
         for symmetry in symmetries:
             if reading := self._read_with(symmetry):
-                found.append(reading)
-            elif not (found and found[0].symmetry.is_listed):
+                readings.append(reading)
+            elif not (readings and readings[0].symmetry.is_listed):
                 raise too_many_atoms(count_atoms(self.sites, symmetry.operations, self.vectors))
-        return found
+        return readings
 
     def _read_with(self, symmetry: Symmetry) -> _Reading | None:
-        """Fill the cell, and check it. None if it has too many atoms to be tried."""
+        """The cell that this symmetry fills, with what speaks against it; None if it has too many atoms to be tried."""
         orbits = orbits_of(self.sites, symmetry.operations, self.vectors, _MOST_TRIED)
         if orbits is None:
             return None
@@ -109,7 +110,7 @@ def read_cif(text: str) -> Structure:
 
 
 def _has_fullprof_occupancies(orbits: list[Orbit], order: int) -> bool:
-    """Whether each is the site's multiplicity over that of the general position, which is a full site to FullProf.
+    """Whether the occupancies are FullProf's for full sites: each site's multiplicity over the `order` of the group.
 
     Sites of one multiplicity are no evidence, and nor is a single partial site: those may just be half empty.
     """
@@ -147,7 +148,10 @@ def _report(chosen: _Reading, rejected: list[_Reading]) -> None:
 
 
 def _is_rival(other: _Reading, chosen: _Reading) -> bool:
-    """Whether it is another crystal. Against listed operations, only full sites count: no other can have a spin."""
+    """Whether the `other` reading is a different crystal from the `chosen` one.
+
+    If the chosen operations are listed in the file, only full sites are compared, since no other can have a spin.
+    """
     least = FULL if chosen.symmetry.is_listed else 0.0
 
     def atoms(structure: Structure, name: str) -> Array:
@@ -169,7 +173,7 @@ def _contradiction(readings: list[_Reading]) -> InputError:
 
 
 def _ambiguity(readings: list[_Reading]) -> InputError:
-    """Names the crystals that the file could mean, and the line to add."""
+    """The error for a file with several equally good readings. It names their crystals, and the line to add."""
     choices = " or ".join(
         f"{reading.symmetry.name} ({_composition(reading.structure)} in the cell)" for reading in readings
     )
@@ -180,5 +184,6 @@ def _ambiguity(readings: list[_Reading]) -> InputError:
 
 
 def _composition(structure: Structure) -> str:
+    """The number of atoms of each element in the cell, as in `Fe2 O4`."""
     elements = structure.elements.tolist()
     return " ".join(f"{name}{elements.count(name)}" for name in dict.fromkeys(elements))

@@ -27,8 +27,9 @@ class Column:
 
     tag: str
     values: tuple[str, ...]
-    """Empty where the file has `?` or `.`."""
+    """The text of each value; empty where the file has `?` or `.`."""
     lines: tuple[int, ...]
+    """The line of each value."""
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"line {self.lines[row]}: {message}")
@@ -50,7 +51,7 @@ class Block:
     """
 
     columns: dict[str, list[Column]]
-    """A careless file gives a tag more than once."""
+    """The columns with each tag. There is a list of them, since a careless file gives a tag more than once."""
 
     def column(self, *tags: str) -> Column | None:
         """The column of the first of these tags that the block has. If the tag is repeated, its values must agree."""
@@ -94,19 +95,19 @@ def read_block(text: str) -> Block:
 
 
 def _columns(block: cif.Block, lines: list[str]) -> dict[str, list[Column]]:
-    """The tags of a block that have a known value."""
-    found = []
+    """The columns of a block by tag, without those that have no known value."""
+    listed = []
     for item in block:
         if item.pair:
             tag, value = cast(tuple[str, str], item.pair)
-            found.append(Column(tag, (_text(value),), (item.line_number,)))
+            listed.append(Column(tag, (_text(value),), (item.line_number,)))
         elif item.loop:
             width, values = item.loop.width(), item.loop.values
             value_lines = [number for number, _ in _loop_values(lines, item.line_number)]
             for index, tag in enumerate(item.loop.tags):
-                found.append(Column(tag, tuple(map(_text, values[index::width])), tuple(value_lines[index::width])))
+                listed.append(Column(tag, tuple(map(_text, values[index::width])), tuple(value_lines[index::width])))
     columns: dict[str, list[Column]] = {}
-    for column in found:
+    for column in listed:
         if any(column.values):
             columns.setdefault(column.tag.lower().replace(".", "_"), []).append(column)
     return columns
@@ -137,11 +138,11 @@ def _loop_values(lines: list[str], start: int) -> list[tuple[int, str]]:
 
 
 def _syntax_error(message: str, lines: list[str]) -> InputError:
-    """gemmi's message with its line. For a loop that does not come out even, that of the first odd row."""
-    place = re.match(r"\w+:([0-9]+)\S* (.*)", message)
-    if not place:
+    """The error for gemmi's message, with its line. For an uneven loop, that is the first row of the wrong length."""
+    parts = re.match(r"\w+:([0-9]+)\S* (.*)", message)
+    if not parts:
         return InputError(f"this is not a valid CIF: {message}")
-    start, reason = min(int(place[1]), len(lines)), place[2]
+    start, reason = min(int(parts[1]), len(lines)), parts[2]
     if "number of values" in reason:
         width = sum(word.startswith("_") for _, word in _loop_words(lines, start))
         for number in dict.fromkeys(number for number, _ in _loop_values(lines, start)):

@@ -47,7 +47,10 @@ def repaired(text: str) -> str:
 
 
 def _on_one_line(match: re.Match[str]) -> str:
-    """A text field or a long string as a quoted value, and a list of CIF 2 as an unknown one: no tag here needs it."""
+    """What replaces a match of `_SPECIAL`, with as many line ends.
+
+    A text field or a long string becomes a quoted value. A list of CIF 2 becomes an unknown one: no tag here needs it.
+    """
     line_ends = "\n" * match[0].count("\n")
     if match["quoted"]:
         return match[0]
@@ -59,7 +62,7 @@ def _on_one_line(match: re.Match[str]) -> str:
 
 
 def _quoted(value: str) -> str:
-    """On one line. A double quote is kept, since it names an axis in a Hall symbol."""
+    """A value in quotes, on one line. A double quote inside it is kept, since it names an axis in a Hall symbol."""
     value = " ".join(value.split()).strip("'")
     if '"' in value:
         return "'" + value.replace("'", "") + "'"
@@ -82,7 +85,10 @@ def _statements(lines: list[str]) -> Iterator[list[str]]:
 
 
 def _with_zeros(lines: list[str]) -> list[str]:
-    """Some versions of the ICSD write a coordinate of 0 as a bare point, which in any other CIF means no value."""
+    """A statement with 0 for each coordinate that is a bare point, as some versions of the ICSD write it.
+
+    In any other CIF, a bare point means that there is no value.
+    """
     tags = [line.lower() for line in lines if line.startswith("_")]
     if "_atom_site_fract_x" not in tags:
         return lines
@@ -108,7 +114,7 @@ def _repaired_statement(lines: list[str]) -> list[str]:
 
 
 def _repaired_pair(lines: list[str]) -> list[str]:
-    """A value of several words gets the quotes that it lacks, and a missing value becomes the unknown one."""
+    """The lines of a tag and its value, with any quotes that the value lacks, or with `?` if it is missing."""
     tag, *words = WORD.findall(lines[0])
     if not words:
         return lines if any(lines[1:]) else [f"{tag} ?", *lines[1:]]
@@ -120,7 +126,7 @@ def _repaired_pair(lines: list[str]) -> list[str]:
 
 
 def _repaired_loop(lines: list[str]) -> list[str]:
-    """A loop that is not needed becomes blank lines. In a loop of symmetry operations, each is mended."""
+    """The lines of a loop: blank if it is not needed, and with each operation mended if it lists the symmetry."""
     tags = [word for line in lines for word in WORD.findall(line) if word.startswith("_")]
     if not any(_NEEDED_LOOP.match(tag) for tag in tags):
         return [""] * len(lines)
@@ -130,7 +136,7 @@ def _repaired_loop(lines: list[str]) -> list[str]:
 
 
 def _repaired_operation(line: str, has_number: bool) -> str:
-    """An operation that is typed as `x, y, z` without quotes becomes one word. It may follow its number."""
+    """The line with an unquoted operation such as `x, y, z` as one word. The operation may follow its number."""
     words = line.split()
     is_one_operation = line.count(",") in (2, 3) and not re.search(r"""['"_]""", line)
     if not is_one_operation:

@@ -23,7 +23,7 @@ _MULTIPLICITIES = (
     "_atom_site_wyckoff_symbol",
     "_atom_site_wyckoff_label",
 )
-"""A Wyckoff symbol counts if it starts with its multiplicity, as `16d` and the Pauling File's `.16d` do."""
+"""The tags that give a site's multiplicity. A Wyckoff symbol does if it starts with it, as `16d` and `.16d` do."""
 _FLATTEST = 1e-8
 """A cell counts as flat if the determinant of the cosines between its axes is below this."""
 
@@ -35,10 +35,10 @@ class Site:
     label: str
     element: str
     position: Array
-    """Fractional."""
+    """The fractional coordinates."""
     occupancy: float
     multiplicity: int | None
-    """The atoms of this site in the cell, if the file says."""
+    """The number of atoms of this site in the cell, if the file says."""
 
 
 def read_cell(block: Block) -> Array:

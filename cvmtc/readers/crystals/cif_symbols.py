@@ -1,4 +1,4 @@
-"""The symmetry that a CIF names. The Hall symbol outranks the Hermann-Mauguin symbol, and that the group's number."""
+"""The symmetry that a CIF names: by its Hall symbol, or else its Hermann-Mauguin symbol, or else its group's number."""
 
 from __future__ import annotations
 
@@ -28,17 +28,17 @@ _BNS_NUMBER_TAGS = ("_space_group_magn_number_bns", "_magnetic_space_group_bns_n
 _BNS_SYMBOL_TAGS = ("_space_group_magn_name_bns", "_magnetic_space_group_bns_name")
 _CODE_TAGS = ("_space_group_it_coordinate_system_code", "_symmetry_space_group_setting")
 _ANY_SYMMETRY = re.compile(r"space_?group(?!_crystal_system)|^_symmetry_(?!cell_setting)")
-"""A file with such a tag has a symmetry, even if it is given in a way that is not read here."""
+"""The tags that show that a file has a symmetry, even if it is given in a way that is not read here."""
 _TRANSFORM_TAGS = ("_space_group_transform_pp_abc", "_space_group_transform_qq_xyz")
 _NO_TRANSFORM = re.compile(r"(a,b,c(;0,0,0)?|x,y,z)?")
 _EXACT_FIT = 1e-5
-"""An operation that strains the cell by less fits to the last digit."""
+"""Settings whose strains of the cell differ by less than this fit it equally well."""
 _REMOVE_ONE = "Remove the symbol that is wrong"
 _ADD_OPERATIONS = "list the operations, in a loop with _space_group_symop_operation_xyz"
 
 
 def group_number(block: Block) -> int | None:
-    """In the International Tables: as the file gives it, or else that of its symbol."""
+    """The space group's number in the International Tables: as the file gives it, or else that of its symbol."""
     if number := _stated_number(block):
         return number
     named = settings.settings_of_symbol(block.text(*_SYMBOL_TAGS))
@@ -52,14 +52,14 @@ def _stated_number(block: Block) -> int | None:
 
 
 def magnetic_settings(block: Block) -> list[gemmi.SpaceGroup]:
-    """The settings of the magnetic group without time reversal: its BNS number starts with theirs."""
+    """The settings of the magnetic group without time reversal, whose number is the first part of the BNS number."""
     if number := re.fullmatch(r"([0-9]{1,3})\.[0-9]+", block.text(*_BNS_NUMBER_TAGS)):
         return settings.settings_of_number(int(number[1]))
     return settings.settings_of_symbol(block.text(*_BNS_SYMBOL_TAGS).replace("'", ""))
 
 
 def named_symmetries(block: Block, vectors: Array) -> list[Symmetry]:
-    """The readings of a file that lists no operations."""
+    """The symmetries that a file may mean if it lists no operations."""
     if hall := _hall(block):
         by_hall = Symmetry(
             f"the Hall symbol {block.text(*_HALL_TAGS)}", operations.operations_of(hall), fix=_REMOVE_ONE
@@ -83,14 +83,17 @@ def _hall(block: Block) -> gemmi.GroupOps | None:
     if not symbol:
         return None
     try:
-        return gemmi.symops_from_hall(symbol.replace(";", " "))  # Jana parts the axes with semicolons
+        return gemmi.symops_from_hall(symbol.replace(";", " "))  # Jana separates the axes with semicolons
     except (RuntimeError, ValueError) as error:
         warnings.warn(f"the Hall symbol {shorten(symbol)} of the CIF cannot be read ({error})", stacklevel=2)
         return None
 
 
 def _contradicting(hall: gemmi.GroupOps, block: Block) -> list[Symmetry]:
-    """The settings of the other symbol, if that is of another group, and of no smaller one such as a stale P 1."""
+    """The settings of the Hermann-Mauguin symbol, if it names another group than the Hall symbol does.
+
+    A smaller group is no contradiction: it is a leftover, such as P 1.
+    """
     named = named_settings(block, is_strict=False)
     hall_setting = gemmi.find_spacegroup_by_ops(hall)
     if not named or len(named[0].operations().sym_ops) < len(hall.sym_ops):
@@ -112,32 +115,32 @@ def named_settings(block: Block, is_strict: bool) -> list[gemmi.SpaceGroup]:
     """
     column = block.column(*_SYMBOL_TAGS)
     number = _stated_number(block)
-    found = settings.settings_of_symbol(column.values[0]) if column else []
-    if column and not found and is_strict:
+    allowed = settings.settings_of_symbol(column.values[0]) if column else []
+    if column and not allowed and is_strict:
         raise column.error(0, f"unknown space group {shorten(column.values[0])}; correct it, or {_ADD_OPERATIONS}")
-    if column and found and is_strict:
-        found = _agreed(block, column, found)
-    if found and number and found[0].number != number and is_strict:
-        warnings.warn(f"the CIF's group {found[0].hm} is not its number {number}; the symbol was used", stacklevel=2)
-    has_axes = False  # whether the symbol itself fixes them
-    if found:
-        standard = settings.settings_of_number(found[0].number)[0]
-        has_axes = found[0].hm != standard.hm or _is_full(block)
+    if column and allowed and is_strict:
+        allowed = _agreed(block, column, allowed)
+    if allowed and number and allowed[0].number != number and is_strict:
+        warnings.warn(f"the CIF's group {allowed[0].hm} is not its number {number}; the symbol was used", stacklevel=2)
+    has_axes = False  # whether the symbol itself fixes the axes
+    if allowed:
+        standard = settings.settings_of_number(allowed[0].number)[0]
+        has_axes = allowed[0].hm != standard.hm or _is_full(block)
     elif number:
-        found = settings.settings_of_number(number)
+        allowed = settings.settings_of_number(number)
     code = block.text(*_CODE_TAGS)
-    return settings.with_code(found, code, has_axes) if found and code else found
+    return settings.with_code(allowed, code, has_axes) if allowed and code else allowed
 
 
-def _agreed(block: Block, first: Column, found: list[gemmi.SpaceGroup]) -> list[gemmi.SpaceGroup]:
-    """Those of the settings `found` for the first symbol that the file's other symbols allow. All name one group."""
+def _agreed(block: Block, first: Column, allowed: list[gemmi.SpaceGroup]) -> list[gemmi.SpaceGroup]:
+    """The settings that every symbol of the file allows, among those `allowed` by the first. All name one group."""
     for column in filter(None, map(block.column, _SYMBOL_TAGS)):
         others = settings.settings_of_symbol(column.values[0])
-        if others and others[0].number != found[0].number:
+        if others and others[0].number != allowed[0].number:
             both = f"{shorten(column.values[0])} is not the group {shorten(first.values[0])} of line {first.lines[0]}"
             raise column.error(0, f"{both}. {_REMOVE_ONE}")
-        found = [setting for setting in found if setting in others] or found
-    return found
+        allowed = [setting for setting in allowed if setting in others] or allowed
+    return allowed
 
 
 def _is_full(block: Block) -> bool:
@@ -164,7 +167,7 @@ def _with_conventions(block: Block, tabulated: list[gemmi.SpaceGroup], vectors: 
 
 
 def _fitting(symmetries: list[Symmetry], vectors: Array) -> list[Symmetry]:
-    """Those that fit the cell best: its angles tell hexagonal axes from rhombohedral ones, and the unique axis."""
+    """The symmetries that fit the cell best. Its angles tell hexagonal from rhombohedral axes, and the unique axis."""
     strains = [operations.strains(symmetry.operations, vectors).max() for symmetry in symmetries]
     if min(strains) > MISFIT:
         raise InputError(

@@ -18,7 +18,7 @@ from cvmtc.readers.crystals.operations import MISFIT, Symmetry
 
 _OPERATION_TAGS = ("_space_group_symop_operation_xyz", "_symmetry_equiv_pos_as_xyz", "_space_group_generator_xyz")
 _MAGNETIC_OPERATIONS = re.compile(r"_(magnetic_)?(super)?space_group_symop_(?!.*_og_).*(xyz|algebraic)")
-"""Each program has its own spelling of the tags of operations and of centrings, in space and in superspace."""
+"""The tags of magnetic operations and centrings, in space and in superspace. Each program spells them its own way."""
 _COMPLETE_THE_LIST = "Complete the list of operations; or remove the list or the symbol, whichever is wrong"
 
 
@@ -31,7 +31,7 @@ def lists_ordinary_operations(block: Block) -> bool:
 
 
 def possible_symmetries(block: Block, vectors: Array) -> list[Symmetry]:
-    """Every reading that the file leaves open and that fits its cell."""
+    """Every symmetry that the file may mean and that fits its cell."""
     ordinary = [column for tag in _OPERATION_TAGS if (column := block.column(tag))]
     magnetic = _magnetic_columns(block)
     if not ordinary and not magnetic:
@@ -54,7 +54,7 @@ def _is_centring(tag: str) -> bool:
 
 
 def _magnetic_columns(block: Block) -> list[Column]:
-    """The operations, and then the centrings."""
+    """The columns that list magnetic operations, and then those that list magnetic centrings."""
     tags = [tag for tag in block.columns if _MAGNETIC_OPERATIONS.fullmatch(tag) and tag not in _OPERATION_TAGS]
     return [column for tag in sorted(tags, key=_is_centring) if (column := block.column(tag))]
 

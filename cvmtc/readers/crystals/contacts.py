@@ -13,13 +13,16 @@ from cvmtc.readers.crystals.structure import COARSE_ROUNDING, FULL, SAME_SITE, S
 _IMPOSSIBLE = 0.5
 """No bond is shorter than this fraction of the sum of the covalent radii (Cordero et al. 2008, as ASE has them)."""
 _SHORTEST_INVENTED = 0.9
-"""In angstrom. An invented crystal may have bonds of about 1, whatever its atoms are called."""
+"""The shortest bond of an invented crystal, in angstrom. Its bonds may be about 1, whatever its atoms are called."""
 _SUSPECT = 0.6
-"""Even the bonds of uranyl, and quadruple bonds between metals, are longer than this fraction of that sum."""
+"""A distance below this fraction of the sum of the covalent radii is suspect.
+
+Even the bonds of uranyl, and quadruple bonds between metals, are longer.
+"""
 _SHORTEST_PERIOD = 2.0
-"""In angstrom. A cell with a shorter edge is a model in its own units, to which no radii apply."""
+"""A cell with an edge shorter than this, in angstrom, is a model in its own units, to which no radii apply."""
 _ROUNDING = 0.05
-"""In angstrom: copies of an atom that are nearer than this differ only by the rounding of its coordinates."""
+"""Copies of an atom that are nearer than this, in angstrom, differ only by the rounding of its coordinates."""
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,11 @@ class Disagreement:
 
     text: str
     is_fatal: bool
-    """If not, it earns a note, and counts against a setting that is in doubt."""
+    """Whether it rules the structure out. If not, it gets a note, and counts against a setting that is in doubt."""
 
 
 def close_contacts(structure: Structure, is_as_listed: bool = True) -> list[Disagreement]:
-    """The worst pair of atoms that are too close, if any. Partly occupied sites may overlap: they take turns.
+    """The worst pair of atoms that are too close, if any. Partly occupied sites may overlap: only one is ever filled.
 
     Where a file lists every atom there is no symmetry to get wrong, so a distance that could be invented is allowed.
     """
@@ -40,9 +43,9 @@ def close_contacts(structure: Structure, is_as_listed: bool = True) -> list[Disa
         return []
     full = np.flatnonzero(structure.occupancies >= FULL)
     radii = np.array([covalent_radii[atomic_numbers[symbol]] for symbol in structure.elements])
-    found = []
-    for place, atom in enumerate(full[:-1]):
-        others = full[place + 1 :]
+    contacts = []
+    for rank, atom in enumerate(full[:-1]):
+        others = full[rank + 1 :]
         apart = distances(structure.positions[others], structure.positions[atom], structure.vectors)
         bond_lengths = radii[atom] + radii[others]
         is_copy = (apart < SAME_SITE) & (structure.elements[others] == structure.elements[atom])
@@ -51,14 +54,14 @@ def close_contacts(structure: Structure, is_as_listed: bool = True) -> list[Disa
             names = " and ".join(structure.labels[pair])
             if is_copy[index]:
                 for disagreement in scattered_copies(names, structure.positions[pair], structure):
-                    found.append((apart[index], disagreement))
+                    contacts.append((apart[index], disagreement))
             else:
                 is_unit_length = round(apart[index], 2) == 1
                 may_be_invented = is_unit_length or (is_as_listed and apart[index] >= _SHORTEST_INVENTED)
                 is_fatal = apart[index] < _IMPOSSIBLE * bond_lengths[index] and not may_be_invented
-                found.append((apart[index], _too_close(names, apart[index], bool(is_fatal))))
-    found.sort(key=lambda contact: (not contact[1].is_fatal, round(contact[0], 3)))
-    return [disagreement for _, disagreement in found[:1]]
+                contacts.append((apart[index], _too_close(names, apart[index], bool(is_fatal))))
+    contacts.sort(key=lambda contact: (not contact[1].is_fatal, round(contact[0], 3)))
+    return [disagreement for _, disagreement in contacts[:1]]
 
 
 def scattered_copies(names: str, copies: Array, structure: Structure) -> list[Disagreement]:

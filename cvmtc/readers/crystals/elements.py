@@ -10,11 +10,11 @@ from ase.data import atomic_numbers, chemical_symbols
 
 _HYDROGEN_ISOTOPE = "D"
 _HEAVIEST_IN_CRYSTALS = atomic_numbers["Cf"]
-"""So that the labels `Og1` and `Hs2` are oxygen and hydrogen."""
+"""The heaviest element that a label is likely to mean, so that `Og1` and `Hs2` are oxygen and hydrogen."""
 _WATER = re.compile(r"wat|wa$", re.IGNORECASE)
 _VACANCY = re.compile(r"vac", re.IGNORECASE)
 _FORM_FACTOR = re.compile(r"[MJ]([A-Z]{1,2})[0-9]", re.IGNORECASE)
-"""FullProf gives a magnetic atom the name of its form factor for a type: MFE3, or JHO3 for a rare earth."""
+"""The name of a form factor, which FullProf gives as a magnetic atom's type: MFE3, or JHO3 for a rare earth."""
 _SHARE = re.compile(r"\s*([0-9]*\.[0-9]+|[01])(?:\([0-9]+\))?\s*([A-Za-z].*)")
 _FORMULA_TOKEN = re.compile(
     r"([A-Z][a-z]?)([0-9]+\.?[0-9]*|\.[0-9]+)?"  # an element and its count
@@ -40,8 +40,8 @@ def element_of_type(word: str, expected: Collection[str]) -> str | None:
     """The element of a CIF's type symbol. `expected` are those of its formula."""
     if word.startswith(("OH", "NH")):  # hydroxyl, water and ammonium, and not nihonium
         return word[0]
-    if found := element(word):
-        return found
+    if symbol := element(word):
+        return symbol
     if form_factor := _FORM_FACTOR.fullmatch(word):
         return element(form_factor[1]) or element_of_label(word, expected)
     return element_of_label(word, expected)
@@ -98,8 +98,8 @@ def parse_formula(text: str) -> dict[str, float] | None:
         elif closing and len(groups) > 1:
             inner = groups.pop()
             groups[-1].update({name: atoms * float(repeats or 1) for name, atoms in inner.items()})
-        elif found := element(symbol):
-            groups[-1].update({found: float(count or 1)})
+        elif known := element(symbol):
+            groups[-1].update({known: float(count or 1)})
         else:
             return None
     return {name: atoms for name, atoms in groups[0].items() if atoms} if len(groups) == 1 else None

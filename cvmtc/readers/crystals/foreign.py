@@ -13,7 +13,7 @@ from cvmtc.errors import InputError
 from cvmtc.files import COMPRESSED, FilePath, display_name
 
 LOOKED_AT = 20_000
-"""The characters at the start of a file in which its format shows."""
+"""The number of characters at the start of a file that are searched for signs of its format."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ _FOREIGN = (
     ("a database of ASE", Signature(r".*\.(db|aselmdb)"), "Export one row with `ase convert FILE@id=1 my.cif`"),
     ("a molecule, which has no cell", Signature(r".*\.(mol2?|sdf)"), "Give a crystal, as a CIF or a POSCAR"),
 )
-"""For each format: what it is, how to recognise it, and what the user can do."""
+"""The formats that are not read: what each is, how to recognise it, and what the user can do."""
 
 
 def is_foreign(path: FilePath, text: str) -> bool:

@@ -20,7 +20,7 @@ from cvmtc.readers.crystals.structure import Structure
 from cvmtc.readers.source import naming
 
 MAX_STRUCTURE_BYTES = 64 << 20
-"""The output of a whole relaxation, or a CIF with its reflections, may be this large."""
+"""The largest structure file. The output of a whole relaxation, or a CIF with its reflections, may be this large."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Format:
     """A format of structure files, and how to recognise it."""
 
     name: str
-    """ASE's."""
+    """ASE's name for the format."""
     description: str
     signature: Signature
     unread: str = ""
@@ -66,7 +66,7 @@ FORMATS = (
     Format("vasp-xdatcar", "an XDATCAR", Signature(r".*xdatcar.*", r"^Direct configuration=")),
     POSCAR,
 )
-"""None of these readers runs or unpickles any part of a file, which is why ASE is never left to guess the format."""
+"""The formats that are read. ASE never guesses a format, so that only these readers run: none executes or unpickles."""
 
 
 def format_of(path: FilePath, text: str) -> Format | None:

@@ -14,9 +14,9 @@ from cvmtc.arrays import Array
 from cvmtc.errors import InputError
 
 MAX_OPERATIONS = 20_000
-"""A cubic group has 48 for each primitive cell, and a magnetic cell may hold hundreds of those."""
+"""The most operations of a group. A cubic one has 48 for each primitive cell, and a magnetic cell may hold hundreds."""
 MISFIT = 0.02
-"""An operation that strains the cell by more is no symmetry of it."""
+"""An operation that strains the cell by more than this fraction is no symmetry of it."""
 IDENTITY = np.eye(4)[None]
 INVERSION = np.diag([-1.0, -1.0, -1.0, 1.0])[None]
 
@@ -29,7 +29,10 @@ _TERM = re.compile(
 _AXES = {"x": 0, "y": 1, "z": 2, "x1": 0, "x2": 1, "x3": 2, None: 3}
 """The column of the matrix for each axis; a term without one is the translation."""
 _DENOMINATORS = ((12, 4e-3), (200, 1e-4))
-"""A decimal stands for a fraction up to this denominator, if it is this near: 0.33 for 1/3, and 0.0417 for 1/24."""
+"""Pairs (denominator, error). A decimal stands for a fraction up to that denominator if it is within that error.
+
+So 0.33 is 1/3, and 0.0417 is 1/24.
+"""
 _AS_TYPED = 1e-4
 """A decimal this near to its fraction is used as it is typed."""
 _GRID = 1_000_003
@@ -41,16 +44,17 @@ class Symmetry:
     """One way to read a file's symmetry."""
 
     name: str
-    """For messages."""
+    """What messages call this symmetry."""
     operations: Array
+    """The matrices of the group, with shape (operations, 4, 4)."""
     is_conventional: bool = True
     """Whether a crystallographer would take the file to mean this. Others are tried if no conventional one fits."""
     note: str | None = None
-    """What to tell the user if it is taken."""
+    """What to tell the user if this symmetry is the one that is taken."""
     is_listed: bool = False
     """Whether the file spells these operations out."""
     fix: str | None = None
-    """What to do if another reading is as good, unless that is to name the setting."""
+    """What the user should do if another reading is as good; None for the usual advice, to name the setting."""
 
 
 def parse_operation(text: str) -> Array | None:
@@ -91,12 +95,12 @@ def _with_exact_fractions(matrices: Array) -> Array:
 
 
 def operations_of(group: gemmi.GroupOps) -> Array:
-    """(operations, 4, 4): the matrices of a group of gemmi."""
+    """The matrices of a group of gemmi, with shape (operations, 4, 4)."""
     return np.array([operation.float_seitz() for operation in group])
 
 
 def _keys(operations: Array) -> list[bytes]:
-    """Equal for operations that differ by a translation of the lattice."""
+    """A hashable key for each operation. Operations that differ by a translation of the lattice have the same."""
     on_grid = np.rint(operations * _GRID + 0.1).astype(np.int64)
     on_grid[:, :3, 3] %= _GRID
     return [matrix.tobytes() for matrix in on_grid]

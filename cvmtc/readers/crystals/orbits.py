@@ -24,7 +24,7 @@ from cvmtc.readers.crystals.structure import (
 )
 
 _SAME_POINT = 0.02
-"""In angstrom: two ways to compute an atom agree if they put it this near."""
+"""Two ways to compute an atom agree if they put it within this distance, in angstrom."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Orbit:
 
     site: Site
     positions: Array
-    """Fractional. Images that fall on one site are replaced by their mean, which mends a typed 0.333."""
+    """The fractional coordinates. Images on one site are replaced by their mean, which mends a typed 0.333."""
     copies: Array
     """The images that fell on the first atom."""
 
@@ -78,7 +78,7 @@ def orbit_of(site: Site, operations: Array, vectors: Array) -> Orbit:
 
 
 def _occupancy(orbit: Orbit) -> float:
-    """That of each atom of an orbit. One that is split into close images has their sum, unless that overfills it."""
+    """The occupancy of each atom of an orbit. One split into close images has their sum, unless that overfills it."""
     is_in_place = abs(shortest_steps(orbit.copies, orbit.copies[0])).max(axis=1) < COARSE_ROUNDING
     total = orbit.site.occupancy * len(orbit.copies) / int(is_in_place.sum())
     return total if total * FULL <= 1 else orbit.site.occupancy
@@ -115,7 +115,7 @@ def same_points(first: Array, second: Array, vectors: Array) -> bool:
 
 
 def structure_of(orbits: list[Orbit], vectors: Array) -> Structure:
-    """All their atoms. One that two listed sites give is there twice."""
+    """The structure with all the atoms of these orbits. An atom that two listed sites give is there twice."""
     sites = [orbit.site for orbit in orbits for _ in orbit.positions]
     return Structure(
         vectors,

@@ -1,4 +1,4 @@
-"""VASP's POSCAR. ASE reads it, once each line has been checked: it names no line, and ignores atoms past the count."""
+"""VASP's POSCAR. Each line is checked before ASE reads it: ASE's errors name no line, and it ignores extra atoms."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ from cvmtc.readers.crystals.structure import FULL, Structure
 _EXACT = 0.01
 """The relative error allowed in the number of atoms of an element that fills whole sites."""
 _NOMINAL = 0.25
-"""That allowed for any other element, whose refined occupancies need not match a nominal formula."""
+"""The relative error allowed for any other element, whose refined occupancies need not match a nominal formula."""
 _ISODISTORT_SETTING = "alternate (possibly nonstandard) setting"
 
 
@@ -24,7 +24,7 @@ class Formula:
 
     text: str
     atoms: dict[str, float]
-    """Of each element, in one formula unit. Empty if the file has no formula that can be read."""
+    """The number of atoms of each element in one formula unit. Empty if the file has no formula that can be read."""
     units: float | None
     """Z, the number of formula units in the cell."""
 
@@ -48,7 +48,9 @@ def read_formula(block: Block) -> Formula:
 
 
 def check_multiplicities(orbits: list[Orbit], order: int, text: str) -> list[Disagreement]:
-    """The first site whose orbit, under a group of this order, has another size than the CIF with this text says.
+    """A disagreement for the first site whose orbit has another size than its stated multiplicity; else none.
+
+    `order` is that of the group. `text` is the whole CIF, which shows the program that wrote it.
 
     Two programs have their own use for the tag. SHELXL-97 gives the order of a site's symmetry: 1 for a general
     position. ISODISTORT, in a setting that the user chose, counts the atoms of another cell. And a split site, with
@@ -71,7 +73,7 @@ def check_multiplicities(orbits: list[Orbit], order: int, text: str) -> list[Dis
 
 
 def check_formula(structure: Structure, formula: Formula, is_magnetic: bool) -> list[Disagreement]:
-    """Whether the cell holds Z formula units; without a Z, whether it has the elements in the formula's ratios.
+    """A disagreement unless the cell holds Z formula units or, without a Z, has the elements in the formula's ratios.
 
     A mismatch is fatal for an element that has a whole number in the formula and fills its sites. Hydrogen is often
     not located, and is not counted. A magnetic CIF may list only its magnetic atoms, and keep the Z of a smaller cell.
@@ -80,23 +82,23 @@ def check_formula(structure: Structure, formula: Formula, is_magnetic: bool) -> 
     if not expected:
         return []
     occupancies = {name: structure.occupancies[structure.elements == name] for name in expected}
-    found = {name: float(shares.sum()) for name, shares in occupancies.items()}
+    in_cell = {name: float(shares.sum()) for name, shares in occupancies.items()}
     exact = [name for name, shares in occupancies.items() if expected[name].is_integer() and (shares >= FULL).all()]
     if is_magnetic:
-        exact = [name for name in exact if found[name]]
-    present = [name for name in [*exact, *expected] if found[name]]
-    units = found[present[0]] / expected[present[0]] if present else 1.0
+        exact = [name for name in exact if in_cell[name]]
+    present = [name for name in [*exact, *expected] if in_cell[name]]
+    units = in_cell[present[0]] / expected[present[0]] if present else 1.0
     if formula.units:
         cells = max(round(units / formula.units), 1) if is_magnetic else 1
         units = formula.units * cells
     wrong = [
         name
         for name, atoms in expected.items()
-        if not math.isclose(found[name], units * atoms, rel_tol=_EXACT if name in exact else _NOMINAL)
+        if not math.isclose(in_cell[name], units * atoms, rel_tol=_EXACT if name in exact else _NOMINAL)
     ]
     if not wrong:
         return []
-    contents = " ".join(f"{name}{count:.4g}" for name, count in found.items())
+    contents = " ".join(f"{name}{count:.4g}" for name, count in in_cell.items())
     claim = f"{formula.text} with Z = {formula.units:g}" if formula.units else formula.text
     is_fatal = any(name in exact for name in wrong)
     return [Disagreement(f"the formula is {claim}, but the cell holds {contents}", is_fatal)]

@@ -13,7 +13,7 @@ import gemmi
 from cvmtc.lattices.symmetry import ask_spglib
 
 _HALL_NUMBERS = range(1, 531)
-"""spglib numbers the 530 settings of the space groups so."""
+"""spglib's numbers for the 530 settings of the space groups."""
 _TWO_SETTINGS_WITH_E = (67, 68)
 """In these groups a symbol with the double glide e stands for two settings, as C m m e does for C m m a and C m m b."""
 _SUFFIXES = {
@@ -46,7 +46,7 @@ def settings_of_number(number: int) -> list[gemmi.SpaceGroup]:
 
 
 def settings_of_symbol(symbol: str) -> list[gemmi.SpaceGroup]:
-    """Those that a Hermann-Mauguin symbol leaves open, short or full; none if it is unknown."""
+    """The settings that a Hermann-Mauguin symbol, short or full, leaves open; none if it is unknown."""
     symbol = _NUMBER_IN_BRACKETS.sub("", symbol.strip().lower())
     suffix = _SUFFIX.fullmatch(symbol)
     if not suffix:
@@ -59,7 +59,7 @@ def settings_of_symbol(symbol: str) -> list[gemmi.SpaceGroup]:
 
 
 def name_of(setting: gemmi.SpaceGroup) -> str:
-    """As a CIF would give it: F d -3 m :2 has the second origin."""
+    """A setting's name as a CIF would give it: F d -3 m :2 has the second origin."""
     return setting.xhm().replace(":", " :")
 
 
@@ -69,7 +69,7 @@ def choice_of(setting: gemmi.SpaceGroup) -> str:
 
 
 def with_code(settings: list[gemmi.SpaceGroup], code: str, has_axes: bool) -> list[gemmi.SpaceGroup]:
-    """Those that a coordinate system code such as `2`, `r`, `b2` or `1cab` picks.
+    """The settings that a coordinate system code such as `2`, `r`, `b2` or `1cab` picks among these.
 
     If the symbol itself `has_axes`, or its origin, it outranks the code.
     """
@@ -84,15 +84,15 @@ def with_code(settings: list[gemmi.SpaceGroup], code: str, has_axes: bool) -> li
 
 
 def _with_axes(every: list[gemmi.SpaceGroup], axes: str, named: list[gemmi.SpaceGroup]) -> list[gemmi.SpaceGroup]:
-    """Those of `every` setting that have these axes, and the origin of a `named` one.
+    """The members of `every` that have these axes, and the origin of one of the `named` settings.
 
-    The table has one code for a setting that several codes describe. For another of them, every setting is open.
+    Where several codes describe one setting, gemmi's table has only one of them. Any other code leaves all axes open.
     """
     choices = set(map(choice_of, named))
     every = [setting for setting in every if choice_of(setting) in choices]
     for qualifier in (axes.replace("abc", ""), axes.lstrip("-"), axes.strip("-123")):
-        if found := [setting for setting in every if setting.qualifier == qualifier]:
-            return found
+        if matching := [setting for setting in every if setting.qualifier == qualifier]:
+            return matching
     return every
 
 
@@ -102,7 +102,7 @@ def _compact(name: str) -> str:
 
 
 def _settings_of_name(name: str) -> list[gemmi.SpaceGroup]:
-    """Of a symbol without a suffix. A short monoclinic one, such as P 21/n, does not say which axis is unique."""
+    """The settings of a symbol that has no suffix. A short monoclinic one, such as P 21/n, leaves the axis open."""
     compact = _compact(name)
     if not compact[:1].isalpha():
         return []
@@ -111,12 +111,12 @@ def _settings_of_name(name: str) -> list[gemmi.SpaceGroup]:
     if short := [setting for setting in monoclinic if _compact(re.sub(r" 1\b", "", setting.hm)) == compact]:
         return short
     by_name = gemmi.find_spacegroup_by_name
-    found = by_name(name) or by_name(compact) or _full_symbols().get(compact)
-    if not found:
+    group = by_name(name) or by_name(compact) or _full_symbols().get(compact)
+    if not group:
         return []
-    if "e" in compact and found.number in _TWO_SETTINGS_WITH_E:
-        return [setting for setting in settings_of_number(found.number) if setting.hm[0] == found.hm[0]]
-    return [setting for setting in table if setting.hm == found.hm]
+    if "e" in compact and group.number in _TWO_SETTINGS_WITH_E:
+        return [setting for setting in settings_of_number(group.number) if setting.hm[0] == group.hm[0]]
+    return [setting for setting in table if setting.hm == group.hm]
 
 
 @cache

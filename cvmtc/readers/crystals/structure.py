@@ -11,27 +11,28 @@ from cvmtc.errors import InputError
 from cvmtc.lattices.atoms import MAX_ATOMS
 
 FULL = 0.995
-"""An occupancy from here on is a rounded 1."""
+"""The least occupancy that counts as 1."""
 SAME_SITE = 0.3
-"""In angstrom. Atoms that are closer stand on one site."""
+"""Atoms that are closer than this, in angstrom, stand on one site."""
 COARSE_ROUNDING = 0.0101
 """The fractional coordinates of the copies of an atom differ by up to this if 1/3 is typed as 0.33."""
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """Each array but `vectors` has a row for each atom. Atoms of several elements may share a position."""
+    """The atoms of a cell. Each array but `vectors` has a row for each atom; several elements may share a position."""
 
     vectors: Array
+    """The lattice vectors as rows, in angstrom."""
     positions: Array
-    """Fractional."""
+    """The fractional coordinates, with shape (atoms, 3)."""
     elements: Array
     labels: Array
     """The name of the atom's site in a CIF, such as `Co2`; in other formats, its element."""
     occupancies: Array
 
     def without_copies(self) -> Structure:
-        """The atoms of one element on one site as a single atom, which has the label of the first.
+        """The structure in which the atoms of one element on one site are a single atom, with the label of the first.
 
         Their occupancies add up, as for Fe2+ and Fe3+ that share a site.
         """
@@ -49,7 +50,7 @@ def shortest_steps(points: Array, origin: Array) -> Array:
 
 
 def distances(points: Array, origin: Array, vectors: Array) -> Array:
-    """From `origin` to each point, across the faces of the cell too. Exact for those that are short."""
+    """The distance from `origin` to each fractional point, across the faces of the cell too. Short ones are exact."""
     return np.asarray(np.linalg.norm(shortest_steps(points, origin) @ vectors, axis=-1))
 
 

@@ -33,30 +33,36 @@ CLUSTERS = "clusters.out"
 INTERACTIONS = "eci.out"
 _THERMAL_INTERACTIONS = "teci.out"
 _OCCUPANCY = re.compile(r"=[^,/]*(/[0-9.]+(?=[,/]|$))?")
-"""Such as =0.5 or =1/3."""
+"""The occupancy after a species in lat.in, such as =0.5 or =1/3."""
 _SAME_DIAMETER = 0.01
-"""A listed diameter may be off by this fraction."""
+"""The diameter that clusters.out lists may differ by this fraction from that of the cluster's points."""
 _TOLERANCES = (math.inf, 1e-3, 1e-4, 1e-6)
-"""The lengths within which a symmetry may have had to hold: as loosely as in a lattice file, ATAT's default, and finer.
-The first that gives the listed multiplicities is taken."""
+"""The tolerances, as lengths, that ATAT may have used to find the symmetry.
+
+They are as loose as a lattice file's, ATAT's default, and two finer ones. The first that gives the listed
+multiplicities is taken.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class _Cluster:
+    """One entry of clusters.out, which starts on this `line`."""
+
     line: int
     multiplicity: int
     diameter: float
     points: Array
-    """Cartesian."""
+    """The Cartesian points, with shape (points, 3)."""
 
 
 def file_in(folder: Path, name: str) -> Path:
-    """Whatever the letter case of its name."""
+    """The path of the file with this name in a folder, whatever its letter case."""
     exact = folder / name
     return exact if exact.exists() else next((path for path in folder.iterdir() if path.name.lower() == name), exact)
 
 
 def read_expansion(folder: Path) -> Definition:
+    """The lattice and the energy of the lat.in, clusters.out and eci.out in a folder."""
     paths = {name: file_in(folder, name) for name in (LATTICE, CLUSTERS, INTERACTIONS)}
     _check_files(folder, paths)
     lines = {name: Lines(read_text(path, MAX_FILE_BYTES)) for name, path in paths.items()}
@@ -94,7 +100,10 @@ def _check_files(folder: Path, paths: dict[str, Path]) -> None:
 
 
 def _lattice(lines: Lines) -> tuple[Array, dict[str, Any]]:
-    """The coordinate system, in which vectors, sites and clusters are all given; and the keys of the geometry."""
+    """The axes of lat.in's coordinate system, and the keys of a lattice file for its geometry.
+
+    ATAT gives the lattice vectors, the sites and the clusters all in that coordinate system.
+    """
     first = lines.numbers("the coordinate system", 3, 6)
     rest = [] if len(first) == 6 else [lines.numbers("an axis of the coordinate system", 3) for _ in range(2)]
     axes = np.array([first, *rest]) if rest else _axes(first[:3], first[3:])
@@ -122,7 +131,7 @@ def _lattice(lines: Lines) -> tuple[Array, dict[str, Any]]:
 
 
 def _axes(lengths: list[float], angles: list[float]) -> Array:
-    """With a along x, and b in the xy plane."""
+    """The axes with these lengths and angles in degrees, as rows, with a along x and b in the xy plane."""
     alpha, beta, gamma = np.cos(np.radians(angles))
     try:
         directions = np.linalg.cholesky([[1, gamma, beta], [gamma, 1, alpha], [beta, alpha, 1]])
@@ -132,7 +141,10 @@ def _axes(lengths: list[float], angles: list[float]) -> Array:
 
 
 def _site(lines: Lines) -> tuple[Array, list[str]]:
-    """Commas or slashes part the species. Each may carry an occupancy, as in Cu=0.5, which is not used."""
+    """Take the coordinates and the species of a site.
+
+    Commas or slashes separate the species. Each may carry an occupancy, as in Cu=0.5, which is not used.
+    """
     line = lines.text("a site that two species share, such as 0 0 0 Cu,Au")
     point = leading_numbers(line)
     species = ",".join(words_of(line.partition("#")[0])[3:])
@@ -144,6 +156,7 @@ def _site(lines: Lines) -> tuple[Array, list[str]]:
 
 
 def _clusters(lines: Lines, axes: Array) -> list[_Cluster]:
+    """The entries of clusters.out."""
     clusters: list[_Cluster] = []
     while lines or not clusters:
         multiplicity, line = lines.count(f"the multiplicity of cluster {len(clusters) + 1}"), lines.number
@@ -155,7 +168,10 @@ def _clusters(lines: Lines, axes: Array) -> list[_Cluster]:
 
 
 def _point(lines: Lines, what: str) -> list[float]:
-    """Two more numbers give the site's species less two, and its function; in a binary both are 0."""
+    """Take the three coordinates of a cluster's point.
+
+    Two more numbers may follow: the site's count of species less two, and its basis function. In a binary both are 0.
+    """
     values = lines.numbers(what, 3, 5)
     if any(values[3:]):
         raise lines.error("this point is for a site with more than two species; give a binary expansion")
@@ -184,6 +200,7 @@ def _orbits(bare: Definition, ecis: dict[_Cluster, float]) -> list[Orbit]:
 
 
 def _sites_of(cluster: _Cluster, net: Net) -> Cluster:
+    """The sites at a cluster's points, moved to the origin. The points must span the listed diameter."""
     where, points = f"line {cluster.line}", cluster.points
     if len(points) > MAX_TERM_SITES:
         raise InputError(
@@ -201,7 +218,10 @@ def _sites_of(cluster: _Cluster, net: Net) -> Cluster:
 
 
 def _misfits(bare: Definition, group: Group) -> Array:
-    """For each operation: the most by which it changes a length of the cell, or takes an atom beside another."""
+    """How far each operation is from a true symmetry, as a length.
+
+    That is the most by which it changes a length of the cell, or by which an atom's image misses the nearest atom.
+    """
     vectors, sites = np.array(bare.geometry.vectors), np.array(bare.geometry.sites)
     axes = np.eye(len(vectors))
     edges = np.array([*axes, *(first - second for first, second in combinations(axes, 2))])
@@ -215,6 +235,7 @@ def _misfits(bare: Definition, group: Group) -> Array:
 
 
 def _check_distinct(images: dict[_Cluster, frozenset[Cluster]]) -> None:
+    """Refuse two clusters that lie in the same orbit."""
     lines: dict[Cluster, int] = {}
     for cluster, orbit in images.items():
         earlier = lines.setdefault(min(orbit), cluster.line)

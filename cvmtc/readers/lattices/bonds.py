@@ -19,9 +19,9 @@ from cvmtc.readers.lattices.values import Quantity, checked_table, coupling_of, 
 MAX_SHELL = 20
 MAX_OFFSET = 20
 MAX_BONDS = 2000
-"""In a cell. Each is compared with its image under every symmetry."""
+"""The most bonds in a cell. Each is compared with its image under every symmetry."""
 _MAX_DISTANCE = 1e7
-"""Beyond the longest vector that a file can give."""
+"""The largest `distance` that is accepted. It is beyond the longest vector that a file can give."""
 NO_BONDS = "bonds: give at least one [[bonds]] table, for instance with shell = 1 and J = 1.0"
 _KEYS = ("shell", "distance", "between", "from", "to", "offset", "J")
 _LISTING = "`cvmtc lattices --lattice FILE` lists the shells of a file without [[bonds]] too"
@@ -118,17 +118,17 @@ def _shell(lattice: Net, crystal: Crystal, where: str, value: Any, listed: set[i
     """The bonds of a shell. One that nearly coincides with another is ambiguous, unless the file lists both."""
     given, letters = _shell_label(value)
     number = whole(f"{where}shell", given, 1, MAX_SHELL)
-    found = shells(lattice, number + 1)
+    nearest = shells(lattice, number + 1)
     for first in range(max(number - 1, 1), number + 1):
-        inner, outer = found[first - 1 : first + 1]
-        if are_nearly_equal(inner, outer, found[0]) and not {first, first + 1} <= listed:
+        inner, outer = nearest[first - 1 : first + 1]
+        if are_nearly_equal(inner, outer, nearest[0]) and not {first, first + 1} <= listed:
             raise InputError(
                 f"{where}shell is ambiguous: the distances {inner.distance:.5g} and {outer.distance:.5g} are nearly "
                 f"equal. To tell them apart, list both shells. {advice_to_merge(lattice, inner, outer)}"
             )
     if not letters:
-        return found[number - 1].bonds
-    classes = crystal.classes(lattice, number, found[number - 1])
+        return nearest[number - 1].bonds
+    classes = crystal.classes(lattice, number, nearest[number - 1])
     if f"{number}{letters}" not in classes:
         raise InputError(f"{where}there is no shell {shorten(value)}, only {', '.join(classes)}; {_LISTING}")
     return classes[f"{number}{letters}"]

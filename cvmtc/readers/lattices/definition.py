@@ -27,17 +27,17 @@ from cvmtc.readers.lattices.terms import TermEntries, crystal_fields_of, spins_o
 from cvmtc.readers.lattices.values import MAX_SITES, MAX_VALUE, Quantity, checked_points, checked_table, sites_at
 
 FORMATS = (1, 2)
-"""Format 2 only adds keys, so one reader serves both."""
+"""The versions of the lattice file. Format 2 only adds keys, so one reader serves both."""
 KEYS = (
     "name", "vectors", "sites", "bonds", "clusters", "parameters", "format", "spin", "potts", "crystal_field", "terms",
     "structure", "species", "spectators", "tolerance", "unit", "energy_sign", "double_counting", "constant",
     "components", "aliases",
 )  # fmt: skip
 MAX_FILE_BYTES = 1 << 20
-"""A file that describes one cell is far smaller. A larger one is probably a finite sample."""
+"""The largest lattice file. One that describes a cell is far smaller, so a larger one is probably a finite sample."""
 MAX_BASIC_CLUSTERS = 500
 MAX_COUPLING_RATIO = 1e6
-"""The strongest J over the weakest. A bond that is weaker still should be left out."""
+"""The largest ratio of the strongest J to the weakest. A bond that is weaker still should be left out."""
 _FLATTEST = 1e-4
 """The least volume of a cell, as a fraction of that of a box with the same edges."""
 _DUPLICATE = 1e-3
@@ -49,7 +49,7 @@ class Definition:
     """A lattice whose couplings may still be the names of parameters."""
 
     geometry: Net
-    """With its spins, but no energy."""
+    """The net with its sites and spins, but without bonds or terms."""
     parameters: tuple[tuple[str, float], ...]
     crystal_fields: tuple[Quantity, ...]
     crystal: Crystal
@@ -94,7 +94,7 @@ class Definition:
         terms = []
         listed_terms = [term._replace(J=sign * number(J)) for entry, J in self.terms for term in entry]
         for term in listed_terms:
-            if term.powers == (1, 1):  # that is a bond, and adds to any other
+            if term.powers == (1, 1):  # a term s s' is a bond, and adds to any bond between the same sites
                 (*_, source), (*offset, target) = term.sites
                 bond = bonds.get(term.sites, Bond(source, target, tuple(offset), 0.0))
                 bonds[term.sites] = bond._replace(J=bond.J + term.J)

@@ -31,7 +31,7 @@ class Orbit:
 
 
 def listed(points: Array) -> Any:
-    """As the lists of a lattice file."""
+    """An array as the nested lists of a lattice file, rounded, and without negative zeros."""
     return (np.round(points, _DIGITS) + 0.0).tolist()
 
 
@@ -52,7 +52,7 @@ def check_binary(species_of_sites: list[list[str]]) -> None:
 
 
 def with_orbits(bare: Definition, orbits: list[Orbit], constant: float) -> Definition:
-    """A lattice that has no energy yet, with that of an expansion. `constant` is the empty cluster's, for a cell."""
+    """The lattice `bare`, which has no energy yet, with these orbits as terms. `constant` is the energy per cell."""
     net = bare.geometry
     group = bare.crystal.group(net)
     terms = []
@@ -65,11 +65,15 @@ def with_orbits(bare: Definition, orbits: list[Orbit], constant: float) -> Defin
 
 
 def _single_term(net: Net, cluster: Cluster, eci: float) -> dict[str, Any]:
+    """The `[[terms]]` table of one cluster and its translates, without its other images."""
     return {"points": listed(net.positions(np.array(cluster))), "J": -eci, "images": False}
 
 
 def _without_negligible(orbits: list[Orbit]) -> list[Orbit]:
-    """A sparse fit leaves ECI that are zero but for rounding error, and the solvers take no such range of couplings."""
+    """The orbits whose ECI is within `MAX_COUPLING_RATIO` of the strongest, and those of single sites.
+
+    A sparse fit leaves ECI that are zero but for rounding error, and the solvers take no such range of couplings.
+    """
     strongest = max((abs(orbit.eci) for orbit in orbits if len(orbit.points) > 1), default=0.0)
     if not strongest:
         raise InputError("no cluster of two or more points has an ECI other than zero, so nothing can order")

@@ -19,7 +19,7 @@ from cvmtc.readers.lattices.terms import MAX_TERM_SITES
 from cvmtc.readers.lattices.values import sites_at
 
 _SAME_ENERGY = 1e-9
-"""As a fraction of the sum of the sizes of the parameters."""
+"""Two energies agree if they differ by less than this fraction of the sum of the sizes of the parameters."""
 
 
 @runtime_checkable
@@ -35,6 +35,7 @@ class ClusterExpansion(Protocol):
 
 
 def from_icet(expansion: ClusterExpansion) -> Definition:
+    """The lattice and the energy of an expansion, checked against icet's own energies of the pure components."""
     space = expansion.get_cluster_space_copy()
     atoms = space.primitive_structure
     bare = define(_geometry(atoms, space.chemical_symbols), "")
@@ -46,6 +47,7 @@ def from_icet(expansion: ClusterExpansion) -> Definition:
 
 
 def _geometry(atoms: Any, species_of_sites: list[list[str]]) -> dict[str, Any]:
+    """The keys of a lattice file for icet's primitive cell. Sites that hold a single species become spectators."""
     from ase.data import atomic_numbers
 
     mixing = [sorted(species, key=atomic_numbers.__getitem__) for species in species_of_sites if len(species) > 1]
@@ -68,7 +70,7 @@ def _geometry(atoms: Any, species_of_sites: list[list[str]]) -> dict[str, Any]:
 
 
 def _orbit(net: Net, orbit: Any, parameter: float) -> Orbit:
-    """The parameter is for a cell, and is shared among the orbit's clusters."""
+    """One of icet's orbits. Its `parameter` is an energy per cell, and is shared among the clusters as their ECI."""
     positions = [np.array(cluster.positions) for cluster in orbit.clusters]
     if len(positions[0]) > MAX_TERM_SITES:
         raise InputError(f"a cluster of {len(positions[0])} points is past the limit of {MAX_TERM_SITES}; prune it")
@@ -79,11 +81,11 @@ def _orbit(net: Net, orbit: Any, parameter: float) -> Orbit:
 def _check_convention(
     expansion: ClusterExpansion, space: Any, components: tuple[str, ...], orbits: list[Orbit], constant: float
 ) -> None:
-    """The pure components must have the energies that icet gives them, whichever version of it this is."""
+    """Check that the pure components have the energies that icet gives them, in case its conventions have changed."""
     scale = abs(constant) + sum(abs(orbit.eci) * len(orbit.clusters) for orbit in orbits)
     for spin, component in zip((-1, 1), components, strict=True):
         pure = space.primitive_structure.copy()
-        pure.set_chemical_symbols([component if len(own) > 1 else own[0] for own in space.chemical_symbols])
+        pure.set_chemical_symbols([component if len(species) > 1 else species[0] for species in space.chemical_symbols])
         energy = constant + sum(orbit.eci * len(orbit.clusters) * spin ** len(orbit.points) for orbit in orbits)
         if not math.isclose(energy, len(pure) * expansion.predict(pure), abs_tol=_SAME_ENERGY * scale):
             raise InputError(

@@ -79,7 +79,7 @@ class Lattice:
 
     @classmethod
     def read(cls, path: FilePath) -> Lattice:
-        """From a lattice file, or from the folder of an ATAT expansion."""
+        """The lattice of a lattice file, or of the folder of an ATAT expansion."""
         definition = read_definition(path)
         with naming(path):
             return _from_definition(definition)
@@ -154,8 +154,8 @@ def definition_in(lattice: Lattice) -> Definition:
 
 def parameter_name(lattice: Lattice, name: str) -> str:
     """The lattice's own spelling of a parameter."""
-    if found := spelling(name, lattice.parameters):
-        return found
+    if spelled := spelling(name, lattice.parameters):
+        return spelled
     advice = suggest(name, lattice.parameters) if lattice.parameters else "name it in a [parameters] table"
     raise InputError(f"{lattice.name} has no parameter {shorten(name)}: {advice}")
 

@@ -18,12 +18,13 @@ class Conventions(NamedTuple):
     """The factors that turn a file's J into ours."""
 
     sign: int
+    """-1 if the file's energy is plus the sum, and else 1."""
     copies: int
     """2 if the file's sum counts each bond twice, and else 1. It does not apply to terms."""
 
 
 def conventions_of(table: dict[str, Any]) -> Conventions:
-    """From the keys `energy_sign` and `double_counting`."""
+    """The conventions that the keys `energy_sign` and `double_counting` state."""
     sign, is_twice = table.get("energy_sign", "minus"), table.get("double_counting", False)
     if str(sign).strip().lower() not in _SIGNS:
         raise InputError(f'energy_sign: give "minus" for H = -sum J s s or "plus" for +sum J s s, not {shorten(sign)}')
@@ -33,7 +34,7 @@ def conventions_of(table: dict[str, Any]) -> Conventions:
 
 
 def material_of(table: dict[str, Any], sites: int, conventions: Conventions) -> Material:
-    """From the keys `unit`, `constant` and `components`. The constant is given per cell, and kept per site."""
+    """The material of the keys `unit`, `constant` and `components`. The constant is read per cell, kept per site."""
     components = names_of("components", table["components"]) if "components" in table else []
     if len(components) not in (0, 2):
         raise InputError('components: name what s = -1 and s = +1 stand for, as in components = ["Cu", "Au"]')
@@ -47,7 +48,7 @@ def material_of(table: dict[str, Any], sites: int, conventions: Conventions) -> 
 
 
 def crystal_of(table: dict[str, Any], sites: int, dim: int, origin: str | None) -> Crystal:
-    """From the keys `species`, `aliases` and `spectators`. `origin` says which structure they came from, if any."""
+    """The atoms of the keys `species`, `aliases` and `spectators`. `origin` names any structure that they came from."""
     species = names_of("species", table["species"]) if "species" in table else []
     if len(species) == 1:
         species *= sites

@@ -25,7 +25,7 @@ def _distinct(names: Array) -> list[str]:
 
 
 def likely_species(structure: Structure) -> list[str]:
-    """The elements that usually carry a moment; if it has none of them, all."""
+    """The elements of a structure that usually carry a moment; if it has none of those, all its elements."""
     present = _distinct(structure.elements)
     return [symbol for symbol in present if symbol in _MAGNETIC] or present
 
@@ -41,10 +41,10 @@ def chosen_species(given: Any, structure: Structure, name: str) -> list[str]:
     known = list(dict.fromkeys(elements + _distinct(structure.labels)))
     species = []
     for word in elements if given is None else names_of("species", given):
-        found = word if word in known else spelling(word, known)
-        if found is None:
+        spelled = word if word in known else spelling(word, known)
+        if spelled is None:
             raise InputError(f"species: {name} has no {shorten(word)}: {suggest(word, known[:_MOST_SUGGESTED])}")
-        species.append(found)
+        species.append(spelled)
     return list(dict.fromkeys(species))
 
 
@@ -52,7 +52,7 @@ def named_atoms(structure: Structure, species: list[str]) -> Atoms:
     """One atom on each site, named by its species if it has a spin, and else by what the site holds.
 
     A label outranks an element, so `Fe` and `Fe2` are the site Fe2 and all other iron. A name that is both means the
-    element. An atom with a spin has the other of its two names for an alias.
+    element. An atom with a spin keeps the other of its two names, label or element, as an alias.
     """
     labels = [name for name in species if name not in structure.elements]
     is_by_label = np.isin(structure.labels, labels)

@@ -20,11 +20,11 @@ from cvmtc.readers.lattices.species import chosen_species, named_atoms
 from cvmtc.readers.lattices.values import MAX_SITES
 
 TOLERANCE = 0.02
-"""In angstrom: more than a relaxation leaves, and less than a real distortion."""
+"""The default tolerance of the symmetry, in angstrom: more than a relaxation leaves, less than a real distortion."""
 _NOTICEABLE = 1e-3
-"""In angstrom: a larger move is reported."""
+"""Symmetrising gets a note if it moves an atom or a lattice vector by more than this, in angstrom."""
 _TOLERANCE_RANGE = (1e-6, 0.25)
-"""In angstrom: from the last digit that files give, to where distinct atoms begin to merge."""
+"""The tolerances allowed, in angstrom: from the last digit that files give, to where distinct atoms begin to merge."""
 _DIGITS = 12
 """Coordinates are rounded to this many places, so that a written file has 0.5 and not 0.49999999999999994."""
 

@@ -16,16 +16,19 @@ from cvmtc.readers.lattices.values import Quantity, checked_table, coupling_of, 
 
 MAX_TERM_SITES = 6
 MAX_POWER = 7
-"""The largest spin has eight states, so higher powers are combinations of these."""
+"""The highest power of a spin in a term. The largest spin has eight states, so higher powers are sums of these."""
 MAX_TERMS = 50_000
-"""In a cell. An expansion of 100 clusters on a cubic lattice has up to 4,800."""
+"""The most terms in a cell. An expansion of 100 clusters on a cubic lattice has up to 4,800."""
 
 TermEntries = tuple[tuple[tuple[Term, ...], Quantity], ...]
 """The terms of each entry, and their J."""
 
 
 def _per_site(key: str, value: Any, sites: int, crystal: Crystal) -> list[Any]:
-    """From one value, or one for each site, or one for each species: as a table, or in their order."""
+    """A value for each site, from a key that gives one for all, one for each site, or one for each species.
+
+    Those of the species may be a table by name, or a list in the order in which the species first appear.
+    """
     kinds = list(dict.fromkeys(crystal.species))
     if isinstance(value, list) and len(value) == len(kinds) != sites:
         value = dict(zip(kinds, value, strict=True))
@@ -49,6 +52,7 @@ def _by_name(key: str, table: dict[str, Any], sites: int, crystal: Crystal) -> l
 
 
 def spins_of(table: dict[str, Any], sites: int, crystal: Crystal) -> tuple[Spin, ...]:
+    """The spin on each site, from the key `spin` or `potts`; by default s = +1 or -1."""
     if "potts" in table:
         if clash := table.keys() & {"spin", "crystal_field", "terms"}:
             raise InputError(f"potts: Potts states have no values, so they take no {min(clash)}; remove one of the two")
@@ -61,12 +65,13 @@ def spins_of(table: dict[str, Any], sites: int, crystal: Crystal) -> tuple[Spin,
 def crystal_fields_of(
     table: dict[str, Any], sites: int, crystal: Crystal, parameters: Collection[str]
 ) -> tuple[Quantity, ...]:
+    """The crystal field D on each site, as a number or the name of a parameter."""
     values = _per_site("crystal_field", table.get("crystal_field", 0.0), sites, crystal)
     return tuple(quantity("crystal_field", value, parameters) for value in values)
 
 
 def term_entries(lattice: Net, group: Group, tables: Any, parameters: Collection[str]) -> TermEntries:
-    """Each stands for its images under the group."""
+    """The terms of each `[[terms]]` table, and its J. A table stands for all its images under the group."""
     if not isinstance(tables, list) or not tables:
         raise InputError("terms: write [[terms]] tables, each with points and J")
     seen: dict[Term, int] = {}
@@ -93,6 +98,7 @@ def term_entries(lattice: Net, group: Group, tables: Any, parameters: Collection
 
 
 def _term(lattice: Net, where: str, entry: dict[str, Any]) -> Term:
+    """The term that one table lists, with J = 1."""
     sites = sites_at(lattice, f"{where}points", entry.get("points"), MAX_TERM_SITES)
     powers = entry.get("powers", [1] * len(sites))
     if not isinstance(powers, list) or len(powers) != len(sites):

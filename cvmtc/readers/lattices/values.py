@@ -17,13 +17,13 @@ from cvmtc.lattices.net import Net, Site
 from cvmtc.lattices.shells import spacing
 
 MAX_VALUE = 1e30
-"""Products and squares of couplings up to this size stay far from overflow."""
+"""The largest coupling or parameter. Products and squares of numbers up to this size stay far from overflow."""
 MAX_SITES = 64
-"""In a cell. The search for shells and for symmetry compares every pair of them."""
+"""The most sites in a cell. The search for shells and for symmetry compares every pair of them."""
 _MISS = 0.02
 """A point may lie this far from its site, in units of the distance between neighbours."""
 _MAX_COORDINATE = 1e6
-"""Much further out, rounding error would blur which site a point is."""
+"""The largest coordinate. Much further out, rounding error would blur which site a point is."""
 
 Quantity = float | str
 """A number, or the name of a parameter."""
@@ -45,7 +45,7 @@ def checked_table(where: str, value: Any, keys: tuple[str, ...]) -> dict[str, An
 
 
 def checked_points(key: str, value: Any, dim: int, limit: int) -> Array:
-    """(points, dim): a list of 1 to `limit` points."""
+    """The value of a key that lists 1 to `limit` points, as an array of shape (points, dim)."""
     if not isinstance(value, list) or not value or any(not isinstance(p, list) or len(p) != dim for p in value):
         raise InputError(f"{key}: give a list of points with {dim} coordinates each, as in [{[0.0] * dim}]")
     if len(value) > limit:
@@ -87,7 +87,7 @@ def sites_named(where: str, name: str, crystal: Crystal) -> list[int]:
 
 
 def spelling(name: str, names: Iterable[str]) -> str | None:
-    """Which of the names this is, in any letter case."""
+    """The one of `names` that equals `name` but for letter case; None if there is none."""
     return next((known for known in names if known.lower() == name.strip().lower()), None)
 
 
@@ -95,8 +95,8 @@ def quantity(name: str, value: Any, parameters: Collection[str]) -> Quantity:
     """A number, or the name of one of the parameters in its own spelling."""
     if not isinstance(value, str):
         return real(name, value, -MAX_VALUE, MAX_VALUE)
-    if found := spelling(value, parameters):
-        return found
+    if parameter := spelling(value, parameters):
+        return parameter
     known = ", ".join(parameters) or "there are none"
     raise InputError(
         f"{name} must be a finite number without quotes, or a name from [parameters] ({known}), not "

@@ -102,7 +102,7 @@ def _offered_bonds(definition: Definition) -> Iterator[tuple[dict[str, Any], str
 
 
 def _up_to_a_gap(net: Net) -> list[Shell] | None:
-    """The first shells, the last of which is clearly nearer than the next."""
+    """The first shells, up to one that is clearly nearer than the next; None if there is no such gap in the limits."""
     for count in range(_OFFERED_SHELLS, MAX_SHELL + 1):
         *offered, following = shells(net, count + 1)
         if sum(len(shell.bonds) for shell in offered) > MAX_BONDS:

@@ -27,7 +27,7 @@ def dimod_listing(model: Any) -> Listing:
     """The biases of a `BinaryQuadraticModel`."""
     if not hasattr(model.vartype, "name"):
         raise InputError("of dimod's models, only a BinaryQuadraticModel is an Ising model")
-    site = {label: place for place, label in enumerate(model.variables)}
+    site = {label: index for index, label in enumerate(model.variables)}
     quadratic = dict(model.quadratic)
     ends = np.array([(site[u], site[v]) for u, v in quadratic], np.int64).reshape(-1, 2)
     values = real_array("the biases", list(quadratic.values()))
@@ -42,8 +42,8 @@ def read_dimod_json(source: Source) -> Model:
         raise InputError(f"not valid JSON: {error}") from None
     if not isinstance(document, dict) or document.get("type") != "BinaryQuadraticModel":
         is_graph = isinstance(document, dict) and "nodes" in document
-        found = "networkx's JSON, which is not read; write GraphML" if is_graph else "JSON of an unknown kind"
-        raise InputError(f"it is {found}. The one JSON that is read is dimod's, from to_serializable()")
+        kind = "networkx's JSON, which is not read; write GraphML" if is_graph else "JSON of an unknown kind"
+        raise InputError(f"it is {kind}. The one JSON that is read is dimod's, from to_serializable()")
     try:
         return build(_listing(document), source.options)
     except (KeyError, TypeError, AttributeError) as error:

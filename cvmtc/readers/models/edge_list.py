@@ -24,13 +24,13 @@ from cvmtc.readers.models.table import SPREADSHEET_ERROR, read_table
 from cvmtc.readers.source import Source
 
 _MISSING = ("nan", "NaN", "<NA>", "N/A", "n/a")
-"""What programs write for a missing value. As a site, it is an error."""
+"""What programs write for a missing value. A site with such a name is an error."""
 _PERHAPS_MISSING = ("NA", "None", "null", "NULL")
-"""These could also be names, and get a note."""
+"""Words for a missing value that could also be a site's name, and so get a note."""
 _PLAIN_FROM = 1 << 16
 """From this many characters, a list of bare numbers goes through numpy, which is faster."""
 _CHUNK = 1 << 22
-"""It does so in pieces of about this many characters, which bounds the memory."""
+"""numpy reads a long list in pieces of about this many characters, which bounds the memory."""
 _LOOKED_AT = 200
 """This many characters of the data show whether a list has a header, or a first row that could be one."""
 _WRITTEN_ROWS = 100_000
@@ -77,15 +77,17 @@ def format_edge_list(model: Model, comment: str) -> str:
 
 def _vartype(text: str) -> str | None:
     """`spin` or `binary`, if any comment declares a vartype as dimod's do."""
-    found: dict[str, int] = {}
+    first_lines: dict[str, int] = {}
     for match in re.finditer(r"#[^\n]*?\bvartype[ \t]*[=:][ \t]*[\"']?(?:Vartype\.)?(\w*)", text, re.IGNORECASE):
         line = text.count("\n", 0, match.start()) + 1
         if match[1].lower() not in ("spin", "binary"):
             raise InputError(f"line {line}: unknown vartype {shorten(match[1])}; use SPIN or BINARY")
-        found.setdefault(match[1].lower(), line)
-        if len(found) > 1:
-            raise InputError(f"line {line}: the vartype differs from that on line {min(found.values())}; keep one")
-    return next(iter(found), None)
+        first_lines.setdefault(match[1].lower(), line)
+        if len(first_lines) > 1:
+            raise InputError(
+                f"line {line}: the vartype differs from that on line {min(first_lines.values())}; keep one"
+            )
+    return next(iter(first_lines), None)
 
 
 def _sign_notes(source: Source, count: Row | None) -> list[str]:
@@ -99,7 +101,7 @@ def _sign_notes(source: Source, count: Row | None) -> list[str]:
 
 
 def _read_plain(source: Source) -> tuple[Listing, Row | None] | None:
-    """A long list of bare numbers, ten times faster. None if anything in it needs `_read_any`."""
+    """The result of `_read_any` for a long list of bare numbers, ten times faster. None for any other text."""
     text = source.text
     preamble = _PREAMBLE.match(text)
     assert preamble is not None
@@ -109,14 +111,14 @@ def _read_plain(source: Source) -> tuple[Listing, Row | None] | None:
     table = read_table(text[: text.find("\n", start + _LOOKED_AT) + 1], None)
     if table.header or table.notes:
         return None
-    pieces, place = [], start
-    while place < len(text):
-        progress.report("reading the model", place, len(text))
-        end = text.find("\n", place + _CHUNK) + 1 or len(text)
-        if (piece := _plain_rows(text[place:end])) is None:
+    pieces, position = [], start
+    while position < len(text):
+        progress.report("reading the model", position, len(text))
+        end = text.find("\n", position + _CHUNK) + 1 or len(text)
+        if (piece := _plain_rows(text[position:end])) is None:
             return None
         pieces.append(piece)
-        place = end
+        position = end
     progress.report("reading the model", len(text), len(text))
     rows = np.concatenate(pieces)
     sites, ends = np.unique(rows["ends"], return_inverse=True)
@@ -171,17 +173,17 @@ def _read_any(source: Source) -> tuple[Listing, Row | None]:
     notes = [
         f"{name!r} on line {line_of(name)} was read as a site's name" for name in _PERHAPS_MISSING if name in names
     ]
-    labels, place = label_sites(list(names), line_of, table.count)
-    pairs = place[np.array(ends, np.int64).reshape(-1, 2)]
+    labels, indices = label_sites(list(names), line_of, table.count)
+    pairs = indices[np.array(ends, np.int64).reshape(-1, 2)]
     return Listing(labels, pairs, np.array(values), lines, notes=(*table.notes, *notes)), table.count
 
 
 def label_sites(
     names: list[str], line_of: Callable[[str], int], count: Row | None = None
 ) -> tuple[Sequence[Hashable], Array]:
-    """The labels as given, in numerical order if they are numbers, and the place of each name among them.
+    """The labels as given, in numerical order if they are numbers, and the index of each name among them.
 
-    A line that `count`s more sites than are named adds the missing numbers, as sites without bonds.
+    If the `count` line promises more sites than are named, the missing numbers are added as sites without bonds.
     """
     spellings = _numbered_sites(names, line_of)
     is_numbered = len(spellings) == len(names)
@@ -198,8 +200,8 @@ def label_sites(
         return names, np.arange(len(names))
     ordered = sorted(spellings)
     labels = [number if spellings[number] == str(number) else spellings[number] for number in ordered]
-    place_of = {spellings[number]: place for place, number in enumerate(ordered)}
-    return labels, np.array([place_of[name] for name in names], int)
+    index_of = {spellings[number]: index for index, number in enumerate(ordered)}
+    return labels, np.array([index_of[name] for name in names], int)
 
 
 def _numbered_sites(names: list[str], line_of: Callable[[str], int]) -> dict[int, str]:

@@ -41,7 +41,7 @@ WEIGHTS = ("uai", "lg", "fg")
 """The formats that hold tables of weights, and so take evidence."""
 
 _HEAD = 4096
-"""A signature is sought in so many bytes at the start."""
+"""A signature is sought in this many bytes at the start of a file."""
 _SHAPE_LINES = 100
 """This many lines show the shape of a file."""
 _BINARY_SIGNATURES = {
@@ -56,7 +56,10 @@ _BINARY_SIGNATURES = {
     rb"ARROW1": "a Feather file",
     rb"DIMOD[A-Z]": "dimod's binary format",
 }
-"""Here and in the next two tables, a value is a key of `READERS`, or else the name of a format that is not read."""
+"""The first bytes of binary formats.
+
+Here and in the next two tables, a value is a key of `READERS`, or else the name of a format that is not read.
+"""
 _TEXT_SIGNATURES = {
     r"\A\s*%%?MatrixMarket": "mtx",
     r"\A\s*<(?s:.*)<graphml": "graphml",
@@ -80,14 +83,14 @@ _ENDINGS = {
 
 
 def detect(source: Source) -> str:
-    """A key of `READERS`. A format that is known but not read is refused by name."""
-    found = _by_signature(source) or _ENDINGS.get(source.suffix) or _by_shape(source)
-    if found not in READERS:
+    """The format of a file, as a key of `READERS`. A format that is known but not read is refused by name."""
+    kind = _by_signature(source) or _ENDINGS.get(source.suffix) or _by_shape(source)
+    if kind not in READERS:
         raise InputError(
-            f"this is {found}, which is not read as a model. Save it as CSV with the columns i, j and J, or in one of "
+            f"this is {kind}, which is not read as a model. Save it as CSV with the columns i, j and J, or in one of "
             f"the formats {', '.join(READERS)}"
         )
-    return found
+    return kind
 
 
 def _by_signature(source: Source) -> str | None:

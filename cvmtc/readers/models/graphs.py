@@ -28,9 +28,9 @@ from cvmtc.readers.source import Options, Source
 Attributes = Mapping[Any, Any]
 WITH_DICTIONARY = re.compile(r"([^{]*)(\{.*\})\s*(?:#.*)?\s*")
 _LONGEST_DICTIONARY = 2000
-"""A longer text is not handed to Python's parser, which deep nesting can exhaust."""
+"""The most characters of a dictionary that are handed to Python's parser, which deep nesting can exhaust."""
 _LAYOUT = ("x", "y", "z", "pos", "bipartite", "subset", "block")
-"""Numbers that networkx's generators and drawings put on nodes."""
+"""The attributes under which networkx's generators and drawings put numbers on nodes. None is a field."""
 
 
 def graph_listing(graph: Any, options: Options) -> Listing:
@@ -40,7 +40,7 @@ def graph_listing(graph: Any, options: Options) -> Listing:
     """
     vartype = getattr(getattr(graph, "vartype", None), "name", "").lower() or None
     has_sign = bool(vartype or options.vartype or options.energy_sign)
-    site = {node: place for place, node in enumerate(graph)}
+    site = {node: index for index, node in enumerate(graph)}
     ends = np.array([(site[a], site[b]) for a, b in graph.edges()], np.int64).reshape(-1, 2)
     edges = [graph.graph.get("edge_default", {}) | data for _, _, data in graph.edges(data=True)]
     nodes = [graph.graph.get("node_default", {}) | data for _, data in graph.nodes(data=True)]
@@ -63,10 +63,10 @@ def _numeric_keys(items: Sequence[Attributes]) -> list[str]:
 
 
 def _values(what: str, items: Sequence[Attributes], keys: Sequence[str], default: float) -> Any:
-    """For each edge or node: its number under the first of the `keys` that it has, or else the default."""
-    found = [next((item[key] for key in keys if key in item), default) for item in items]
-    found = [to_float(value.strip()) if isinstance(value, str) else value for value in found]
-    values = real_array(what, found)
+    """The number of each edge or node under the first of the `keys` that it has, or else the default."""
+    given = [next((item[key] for key in keys if key in item), default) for item in items]
+    given = [to_float(value.strip()) if isinstance(value, str) else value for value in given]
+    values = real_array(what, given)
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError(f"{what} ({', '.join(keys)}) must be finite numbers, one each")
     return values
@@ -120,7 +120,7 @@ def _fields(nodes: Sequence[Attributes], has_sign: bool) -> tuple[Any, list[str]
 
 
 def read_networkx(source: Source) -> Model:
-    """Lines such as `0 1 {'weight': 0.8}`."""
+    """The model of networkx's edge list, which has lines such as `0 1 {'weight': 0.8}`."""
     line_numbers, edges = [], []
     sites: list[str] = []
     for number, line in lines(source.text):
@@ -132,10 +132,10 @@ def read_networkx(source: Source) -> Model:
         line_numbers.append(number)
         sites += map(site_name, ends)
         edges.append(_dictionary(number, match[2]))
-    names = {name: place for place, name in enumerate(dict.fromkeys(sites))}
-    labels, places = label_sites(list(names), lambda name: line_numbers[sites.index(name) // 2])
+    names = {name: index for index, name in enumerate(dict.fromkeys(sites))}
+    labels, indices = label_sites(list(names), lambda name: line_numbers[sites.index(name) // 2])
     couplings, notes = _couplings(edges, bool(source.options.vartype or source.options.energy_sign))
-    pairs = places[np.array([names[site] for site in sites], np.int64).reshape(-1, 2)]
+    pairs = indices[np.array([names[site] for site in sites], np.int64).reshape(-1, 2)]
     return build(Listing(labels, pairs, couplings, np.array(line_numbers), notes=tuple(notes)), source.options)
 
 
@@ -143,16 +143,16 @@ def _dictionary(line: int, text: str) -> Attributes:
     """The attributes on a line. Only constants are accepted, and numpy's scalars, which print as `np.float64(0.8)`."""
     bare = re.sub(r"\b(?:np|numpy)\.(?:float|u?int)[0-9]+\(([^()]*)\)", r"\1", text)
     try:
-        found = ast.literal_eval(bare) if len(bare) <= _LONGEST_DICTIONARY else None
+        parsed = ast.literal_eval(bare) if len(bare) <= _LONGEST_DICTIONARY else None
     except (ValueError, SyntaxError, TypeError, RecursionError):
-        found = None
-    if not isinstance(found, dict) or any(isinstance(x, float) and not math.isfinite(x) for x in found.values()):
+        parsed = None
+    if not isinstance(parsed, dict) or any(isinstance(x, float) and not math.isfinite(x) for x in parsed.values()):
         raise InputError(f"line {line}: {shorten(text)} is not a dictionary of plain values; nothing is evaluated")
-    return found
+    return parsed
 
 
 def read_graphml(source: Source) -> Model:
-    """One graph, read by networkx. Parallel edges count as a bond that is listed twice."""
+    """The model of one graph in GraphML, read by networkx. Parallel edges count as a bond that is listed twice."""
     import networkx
 
     if re.search(r"<!(DOCTYPE|ENTITY)", source.text):

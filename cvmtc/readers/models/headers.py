@@ -10,7 +10,7 @@ from itertools import combinations
 from cvmtc.errors import InputError, shorten
 
 Columns = tuple[int, ...]
-"""The places of the two sites and of the coupling."""
+"""The indices of the columns of the two sites and of the coupling."""
 
 _PAIRS = {
     ("source", "target"), ("source", "destination"), ("src", "dst"), ("src", "dest"), ("src", "tgt"), ("from", "to"),
@@ -32,7 +32,7 @@ _REMARK = re.compile(
 
 
 def _normalised(name: str) -> str:
-    """In lower case, without a unit in brackets or after a slash, and without punctuation."""
+    """A name in lower case, without a unit in brackets or after a slash, and without punctuation."""
     name = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"[\W_]", "", re.sub(r"\(.*?\)|\[.*?\]|/.*", "", name))
 
@@ -63,8 +63,8 @@ def _are_sites(first: str, second: str) -> bool:
 
 def site_columns(names: Sequence[str]) -> Columns | None:
     """The one pair of columns whose names are those of two sites."""
-    pairs = [pair for pair in combinations(range(len(names)), 2) if _are_sites(*(names[place] for place in pair))]
-    if len(pairs) == 2 and {_normalised(names[place]) for pair in pairs for place in pair} == {"i", "j"}:
+    pairs = [pair for pair in combinations(range(len(names)), 2) if _are_sites(*(names[index] for index in pair))]
+    if len(pairs) == 2 and {_normalised(names[index]) for pair in pairs for index in pair} == {"i", "j"}:
         # In `i, j, J` the site is the one in the letter case of i; in `I, J, J` it is the first.
         pairs = [max(pairs, key=lambda pair: names[pair[0]].islower() == names[pair[1]].islower())]
     return pairs[0] if len(pairs) == 1 else None
@@ -76,30 +76,30 @@ def by_names(names: Sequence[str]) -> Columns | None:
     If either the sites or the coupling have known names, the rest follows where only one choice is left.
     """
     sites = site_columns(names) or ()
-    rest = [place for place, name in enumerate(names) if place not in sites and not is_remark(name)]
+    rest = [index for index, name in enumerate(names) if index not in sites and not is_remark(name)]
     if sites and len(rest) == 1 and not is_field(names[rest[0]]):
         couplings = rest
     else:
-        couplings = [place for place in rest if is_coupling(names[place])]
+        couplings = [index for index in rest if is_coupling(names[index])]
     if len(couplings) != 1:
         return None
     (coupling,) = couplings
     if not sites:
         candidates = range(3) if len(names) == 3 else rest
-        sites = tuple(place for place in candidates if place != coupling)
+        sites = tuple(index for index in candidates if index != coupling)
     return (*sites, coupling) if len(sites) == 2 else None
 
 
 def as_given(given: Sequence[str], names: Sequence[str]) -> Columns | None:
-    """The columns that `--columns` names; None if it gives their places instead."""
-    places = []
+    """The columns that `--columns` names; None if it gives their numbers instead."""
+    indices = []
     for wanted in given:
-        exact = [place for place, name in enumerate(names) if name == wanted]
-        loose = [place for place, name in enumerate(names) if _normalised(name) == _normalised(wanted)]
-        if len(found := exact or loose) == 1:
-            places += found
-    if len(set(places)) == 3:
-        return tuple(places)
+        exact = [index for index, name in enumerate(names) if name == wanted]
+        loose = [index for index, name in enumerate(names) if _normalised(name) == _normalised(wanted)]
+        if len(matches := exact or loose) == 1:
+            indices += matches
+    if len(set(indices)) == 3:
+        return tuple(indices)
     if all(wanted.isdecimal() for wanted in given):
         return None
     raise InputError(f"--columns must name three different columns of the header, {shorten(', '.join(names))}")

@@ -1,4 +1,4 @@
-"""libDAI's `.fg`. The first variable varies fastest, and an entry that is left out is zero."""
+"""libDAI's `.fg`. In a table the first variable varies fastest, and an entry that is left out is zero."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ from cvmtc.readers.source import Source
 
 
 def read_fg(source: Source) -> Model:
-    """The file counts its factors. Each lists its variables, their states, and its entries as (index, weight)."""
+    """The model of a `.fg` file.
+
+    The file counts its factors. Each then lists its variables, their states, and its entries as (index, weight).
+    """
     tokens = Tokens(source.text)
     factors = []
     states: dict[int, int] = {}
@@ -23,10 +26,10 @@ def read_fg(source: Source) -> Model:
         logs = np.full(tokens.table_size(index, shape), np.nan)
         entries = tokens.integer(f"the number of entries of factor {index}", 0, len(logs))
         for _ in range(entries):
-            place = tokens.integer(f"an index in factor {index}", 0, len(logs) - 1)
-            if not np.isnan(logs[place]):
-                raise tokens.error(f"factor {index} gives entry {place} twice; keep one")
-            logs[place] = tokens.log_weight()
+            entry = tokens.integer(f"an index in factor {index}", 0, len(logs) - 1)
+            if not np.isnan(logs[entry]):
+                raise tokens.error(f"factor {index} gives entry {entry} twice; keep one")
+            logs[entry] = tokens.log_weight()
         factors.append(Factor(scope, np.where(np.isnan(logs), -np.inf, logs).reshape(shape, order="F")))
     tokens.end()
     return weights_model(source, states, factors)

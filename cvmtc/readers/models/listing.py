@@ -21,16 +21,16 @@ class Listing:
 
     labels: Sequence[Hashable]
     ends: Array
-    """(entries, 2), as places in `labels`. Equal ends make a field."""
+    """The two sites of each entry, as indices into `labels`, with shape (entries, 2). Equal ends make a field."""
     values: Array
     lines: Array | None = None
     """The line of each entry, in a format that has lines."""
     fields: Array | None = None
-    """One for each site, in a format that keeps them apart."""
+    """The field on each site, in a format that keeps the fields apart from the bonds."""
     vartype: str | None = None
     """`spin` or `binary`, if the file declares one as dimod does. Its energy is then plus the sum."""
     offset: float = 0.0
-    """The constant in that energy."""
+    """The constant in the energy of such a model of dimod."""
     notes: tuple[str, ...] = ()
 
 
@@ -40,7 +40,7 @@ def site_name(text: str) -> str:
 
 
 def site_label(text: str) -> Hashable:
-    """A number where the text is one, spelled plainly."""
+    """The label of a site: an integer if the text is one, with no plus sign or leading zero, and else its name."""
     return int(text) if re.fullmatch("0|-?[1-9][0-9]{0,17}", text) else site_name(text)
 
 
@@ -87,7 +87,7 @@ def _without_repeats(listing: Listing, allow_equal: bool) -> tuple[Array, Array]
 
 
 def _from_binary(model: Model) -> Model:
-    """The model in spins s of one in variables x = 0 or 1, by substituting x = (1 + s) / 2."""
+    """The model in spins s = +1 or -1, from one in variables x = 0 or 1, by substituting x = (1 + s) / 2."""
     J, h = model.couplings / 4, model.fields / 2
     fields = h + np.bincount(model.bonds.ravel(), np.repeat(J, 2), model.spins)
     return replace(model, couplings=J, fields=fields, constant=float(J.sum() + h.sum()))

@@ -29,7 +29,7 @@ def real_array(what: str, values: Any) -> Array:
 
 
 def has_one_value_a_bond(matrix: Any) -> bool:
-    """Whether it is symmetric or triangular."""
+    """Whether a matrix is symmetric or triangular, so that it gives each bond one value."""
     upper, lower = sparse.triu(matrix, 1).tocsr(), sparse.tril(matrix, -1).T.tocsr()
     if not (upper.count_nonzero() and lower.count_nonzero()):
         return True
@@ -37,7 +37,7 @@ def has_one_value_a_bond(matrix: Any) -> bool:
 
 
 def gaps(matrix: Array) -> Array:
-    """Where a NaN only marks a part that is not used: a diagonal with no field, or a triangle beside the real one."""
+    """A mask of the NaNs that only mark an unused part: a diagonal with no field, or a triangle beside a filled one."""
     is_nan, has_value = np.isnan(matrix), np.nan_to_num(matrix) != 0
     below = np.tri(len(matrix), k=-1, dtype=bool)
     diagonal = np.eye(len(matrix), dtype=bool)

@@ -20,7 +20,7 @@ from cvmtc.readers.models.matrices import gaps
 from cvmtc.readers.models.sheets import filled
 
 EDGE_COLUMNS = 3
-"""A file this narrow, or a matrix this small, could be rows `i j J`."""
+"""The columns of an edge list. A file this narrow, or a matrix this small, could be rows `i j J`."""
 EMPTY = frozenset(["", "-", "--", "–", "—", ".", "*", "x", "X", "×"])
 """What people write where there is no bond or no field."""
 MISSING = frozenset(["nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "<NA>", "None", "null", "NULL"])
@@ -43,13 +43,13 @@ class Layout:
     rows: list[Row]
     """The square of cells that hold the couplings, with "" for those that the file leaves out."""
     meaning: str
-    """For messages: what this layout takes the file to be."""
+    """What this layout takes the file to be, for messages."""
     likelihood: Likelihood = Likelihood.POSSIBLE
     names: list[str] | None = None
     has_names_twice: bool = False
     """Whether the same names stand above and to the left."""
     is_assumed: bool = False
-    """Whether the user should be told of it even if no other layout fits."""
+    """Whether the layout is a guess, of which the user is told even if no other fits."""
 
     @property
     def sites(self) -> int:
@@ -61,7 +61,7 @@ class Layout:
         sites = self.sites
         cells = [cell for _, row in self.rows for cell in row]
         texts = ["0" if cell in EMPTY or cell in MISSING else cell for cell in cells]
-        matrix = np.reshape(numbers(texts, lambda place: self.rows[place // sites][0]), (sites, sites))
+        matrix = np.reshape(numbers(texts, lambda index: self.rows[index // sites][0]), (sites, sites))
         if MISSING.isdisjoint(cells):
             return matrix
         is_missing = np.reshape([cell in MISSING for cell in cells], matrix.shape)
@@ -99,7 +99,7 @@ def _starts_with_count(grid: list[Row]) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    """Whether it can be neither a coupling nor a mark for the lack of one."""
+    """Whether a cell is neither a number nor a mark for the lack of one."""
     return not (NUMBER.fullmatch(cell) or cell in EMPTY or cell in MISSING or re.fullmatch("(?i)[+-]?inf", cell))
 
 
@@ -108,7 +108,7 @@ def _without_first_column(grid: list[Row]) -> list[Row]:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
     values = [to_float(cell) for cell in cells]
     return any(values == list(range(start, start + len(cells))) for start in (0, 1))
 
@@ -171,7 +171,7 @@ def _named_on_both_sides(first: list[str], below: list[Row]) -> Iterator[Layout]
 
 
 def _likelihood_of_names(corner: str, names: list[str], body: list[Row]) -> Likelihood:
-    """That numbers in the first row and column name the sites, and are not the couplings of one more site."""
+    """How likely it is that the first row and column name the sites, and are not the couplings of one more site."""
     if is_word(corner) or any(map(is_word, names)):
         return Likelihood.CERTAIN
     if NUMBER.fullmatch(corner):

@@ -18,9 +18,9 @@ from cvmtc.readers.source import Source
 
 _REAL = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 _VALUES = {"real": _REAL, "double": _REAL, "integer": r"[+-]?[0-9]+", "unsigned-integer": r"\+?[0-9]+", "pattern": ""}
-"""For each kind of value: how one is written."""
+"""The pattern of a value of each kind that the banner can name."""
 _SYMMETRIES = {"general": "general", "symmetric": "symmetric", "hermitian": "symmetric"}
-"""For each symmetry that couplings can have: what it means for real numbers."""
+"""The symmetries that couplings can have, and what each amounts to for real numbers."""
 
 
 def read_matrix_market(source: Source) -> Model:
@@ -63,7 +63,7 @@ def _checked(text: str) -> tuple[str, str, str]:
 
 
 def _check_size(body: list[str], symmetry: str) -> None:
-    """The first line must give a square, and agree with the number of lines after it."""
+    """Check that the first line of the `body` gives a square, and agrees with the number of lines after it."""
     height, width, *count = map(int, body[0].split()) if body else (0, 0)
     if height != width or not height:
         raise InputError(f"the matrix is {height:,} by {width:,}; it must be square, with a row for each site")

@@ -1,7 +1,7 @@
 """A matrix of couplings as text: telling it from an edge list, and choosing among the layouts that fit it.
 
 `sheets` gives the grids of cells that the text may stand for, and `matrix_layouts` the layouts that fit each. A layout
-is *sound* if its cells are numbers that give each bond one value. A file of up to three columns may also be a valid
+is *valid* if its cells are numbers that give each bond one value. A file of up to three columns may also be a correct
 edge list, and is then read as one, unless it names its sites both above and to the left.
 """
 
@@ -45,10 +45,10 @@ def is_matrix_text(source: Source) -> bool:
     candidates = _candidates(source)
     if any(_has_names_of_matrix(layout, table) for layout in chain(*candidates)):
         return True
-    if sound := _first_that(_is_sound, candidates):
-        if min(width, sound[0].sites) > EDGE_COLUMNS:
+    if valid := _first_that(_is_valid, candidates):
+        if min(width, valid[0].sites) > EDGE_COLUMNS:
             return True
-        return any(_is_regular(layout, table) for layout in sound) and not _is_edge_list(source)
+        return any(_is_regular(layout, table) for layout in valid) and not _is_edge_list(source)
     return is_unlike_edges and not _is_edge_list(source)
 
 
@@ -66,12 +66,12 @@ def _has_header_of_edges(table: list[list[str]]) -> bool:
 
 
 def _has_names_of_matrix(layout: Layout, table: list[list[str]]) -> bool:
-    """Whether its names stand above and to the left, in a way that no edge list could match by chance."""
+    """Whether a layout's names stand above and to the left, in a way that no edge list could match by chance."""
     if not layout.has_names_twice or layout.sites > EDGE_COLUMNS:
         return layout.has_names_twice
     if all(map(is_word, layout.names or ())):
         return _has_numbers(layout) and _is_regular(layout, table)
-    return not NUMBER.fullmatch(table[0][0]) and _is_sound(layout) and _is_regular(layout, table)
+    return not NUMBER.fullmatch(table[0][0]) and _is_valid(layout) and _is_regular(layout, table)
 
 
 def _is_regular(layout: Layout, table: list[list[str]]) -> bool:
@@ -110,7 +110,7 @@ def read_matrix_text(source: Source) -> Model:
 
 
 def _is_edge_list(source: Source) -> bool:
-    """Whether the file reads as one without an error."""
+    """Whether the file reads as an edge list without an error."""
     try:
         read_edge_list(source)
     except InputError:
@@ -118,8 +118,8 @@ def _is_edge_list(source: Source) -> bool:
     return True
 
 
-def _is_sound(layout: Layout) -> bool:
-    """Whether its cells are numbers that give each bond one value."""
+def _is_valid(layout: Layout) -> bool:
+    """Whether a layout's cells are numbers that give each bond one value."""
     with suppress(InputError):
         return has_one_value_a_bond(layout.values)
     return False
@@ -141,8 +141,8 @@ def _choose(source: Source) -> tuple[Layout, list[str]]:
         if sites not in sizes:
             raise InputError(f"the matrix has {' or '.join(map(str, sizes))} sites, not {sites}; correct --sites")
         candidates = [[layout for layout in of_grid if layout.sites == sites] for of_grid in candidates]
-    # If none is sound, reading the first explains why; and with a vartype the two triangles may differ.
-    fitting = _first_that(_is_sound, candidates) or next(filter(None, candidates))
+    # If none is valid, reading the first explains why; and with a vartype the two triangles may differ.
+    fitting = _first_that(_is_valid, candidates) or next(filter(None, candidates))
     best, *others = sorted(fitting, key=lambda layout: layout.likelihood, reverse=True)
     if sites or best.likelihood == Likelihood.CERTAIN:
         return best, []
@@ -156,7 +156,7 @@ def _choose(source: Source) -> tuple[Layout, list[str]]:
         )
     if not (rival or best.is_assumed):
         return best, []
-    less_literal = (layout for layout in chain(*candidates) if layout.sites != best.sites and _is_sound(layout))
+    less_literal = (layout for layout in chain(*candidates) if layout.sites != best.sites and _is_valid(layout))
     note = f"the matrix was read as {_described(best)}"
     if other := rival or next(less_literal, None):
         note += f"; for {_described(other)}, give --sites {other.sites}"
@@ -173,7 +173,7 @@ def _has_numbers(layout: Layout) -> bool:
 
 
 def _shape_error(grid: list[Row]) -> InputError:
-    """For a grid that fits no layout: its size, and the first line that is out of step."""
+    """The error for a grid that fits no layout. It gives the size, and the first line that is out of step."""
     lengths = [len(cells) for _, cells in grid]
     usual = max(sorted(set(lengths)), key=lengths.count, default=0)
     above = set(filter(is_word, grid[0][1])) if grid else set()
@@ -190,7 +190,7 @@ def _shape_error(grid: list[Row]) -> InputError:
 
 
 def _are_numbers(layout: Layout) -> Array:
-    """For each cell: whether it holds a value, and not a mark for the lack of one."""
+    """A mask of the cells that hold a value, and not a mark for the lack of one."""
     return np.array([[cell not in EMPTY and cell not in MISSING for cell in cells] for _, cells in layout.rows])
 
 

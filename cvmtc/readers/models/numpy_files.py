@@ -38,14 +38,14 @@ def _loading() -> Iterator[None]:
 
 
 def read_npy(source: Source) -> Model:
-    """One array: a square matrix, rows `i j J`, or records with such names."""
+    """The model of one array: a square matrix, rows `i j J`, or records with such names."""
     with _loading():
         array = np.lib.format.read_array(io.BytesIO(source.data), allow_pickle=False)
     return build(_array_listing(array, source.options), source.options)
 
 
 def read_npz(source: Source) -> Model:
-    """A sparse matrix of scipy, or arrays of couplings, bonds and fields that are known by their names."""
+    """The model of scipy's sparse matrix, or of arrays of couplings, bonds and fields that are known by their names."""
     with _loading(), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
     if size > MAX_BYTES:
@@ -61,7 +61,7 @@ def read_npz(source: Source) -> Model:
 
 
 def bond_listing(bonds: object, couplings: object, spins: int = 0) -> Listing:
-    """From rows of two site numbers, with a coupling for each or one for all."""
+    """The entries of `bonds`, which are rows of two site numbers, with a coupling for each or one for all."""
     ends, values = real_array("the bonds", bonds), real_array("the couplings", couplings)
     are_site_numbers = np.isfinite(ends) & (ends >= 0) & (ends == np.rint(ends))
     if ends.ndim != 2 or ends.shape[1] != 2 or not are_site_numbers.all():
@@ -82,7 +82,7 @@ def _array_listing(array: Array, options: Options, spins: int = 0) -> Listing:
         columns = headers.as_given(options.columns, names) if options.columns else headers.by_names(names)
         if columns is None:
             raise headers.unsettled(1, names)
-        array = np.column_stack([array[names[place]].ravel() for place in columns])
+        array = np.column_stack([array[names[index]].ravel() for index in columns])
     array = real_array("the array", array)
     if array.ndim != 2 or array.shape[1] not in (3, len(array)):
         raise InputError(f"the array must be a square matrix, or rows `i j J`, not of shape {array.shape}")
@@ -98,7 +98,7 @@ def _array_listing(array: Array, options: Options, spins: int = 0) -> Listing:
 
 
 def _named_listing(arrays: dict[str, Array], options: Options) -> Listing:
-    """The couplings, and beside them perhaps `bonds` and fields."""
+    """The entries of named arrays: the couplings, and beside them perhaps `bonds` and fields."""
     bonds = [name for name in arrays if name.lower() in _BONDS]
     fields = [name for name in arrays if headers.is_field(name) and name.lower() not in ("offset", "bias")]
     rest = [name for name in arrays if name not in bonds + fields]

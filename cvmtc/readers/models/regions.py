@@ -8,7 +8,7 @@ from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
 from cvmtc.errors import InputError, shorten
 from cvmtc.files import FilePath, display_name, read_text
 from cvmtc.models.model import MAX_REGION_SITES, Model
-from cvmtc.readers.cells import Row, hash_places, is_comment, lines, split
+from cvmtc.readers.cells import Row, hash_positions, is_comment, lines, split
 from cvmtc.readers.models.listing import site_name
 
 RegionsSpec = FilePath | Iterable[Sequence[Hashable]]
@@ -46,7 +46,7 @@ def _rows(text: str, sites: Container[Hashable]) -> Iterator[Row]:
     So a line is read whole, and then up to each # from the last to the first, until every cell is a site.
     """
     for number, line in lines(text):
-        readings = [split(number, line[:end]) for end in (None, *reversed(hash_places(line)))]
+        readings = [split(number, line[:end]) for end in (None, *reversed(hash_positions(line)))]
         cells = next((cells for cells in readings if all(site_name(cell) in sites for cell in cells)), readings[0])
         if not cells and not is_comment(line):
             cells = readings[0]

@@ -11,7 +11,7 @@ from cvmtc.readers.cells import Row, cells_between, is_comment, rows, separator_
 _ERROR_MARK = re.compile(r"#(?=N/A|DIV/0!|[A-Z]{3,6}[!?])")
 """The # of a spreadsheet's error, which starts no comment."""
 _EXTRA_ROWS = 3
-"""A matrix has fewer than this many more rows than columns, even with names above it and no diagonal."""
+"""The rows of a matrix outnumber its columns by less than this, even with names above it and no diagonal."""
 
 
 def filled(cells: list[str]) -> list[str]:
@@ -48,7 +48,7 @@ def sheets(text: str) -> Iterator[list[Row]]:
             yield square
         if (used := [row for row in grid if any(row[1])]) != square:
             yield used
-        margin = min((next(place for place, cell in enumerate(cells) if cell) for _, cells in used), default=0)
+        margin = min((next(index for index, cell in enumerate(cells) if cell) for _, cells in used), default=0)
         for start in range(max(margin - 1, 1), margin + 1):  # an upper triangle may own the last empty column
             yield [(number, cells[start:]) for number, cells in used]
     yield plain_sheet(text)
@@ -77,7 +77,7 @@ def _separator(lines: list[str]) -> str | None:
 
 
 def _as_square(grid: list[Row]) -> list[Row]:
-    """A grid with as many rows as columns, empty ones included, less its frame of empty cells. Else no rows."""
+    """The grid without its frame of empty cells, if it is square with the empty rows counted; else an empty list."""
     size = len(grid[0][1]) if grid else 0
     square, beyond = grid[:size], grid[size:]
     if len(square) < size or any(len(cells) != size for _, cells in square) or any(any(cells) for _, cells in beyond):

@@ -15,7 +15,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from cvmtc.errors import InputError, shorten
-from cvmtc.readers.cells import INTEGER, NUMBER, Row, hash_places, is_comment, lines, rows, split, to_float
+from cvmtc.readers.cells import INTEGER, NUMBER, Row, hash_positions, is_comment, lines, rows, split, to_float
 from cvmtc.readers.models import headers
 from cvmtc.readers.models.headers import Columns
 
@@ -38,7 +38,7 @@ class Table:
     """What an edge list holds."""
 
     count: Row | None = None
-    """A first line `n` or `n m`."""
+    """The first line, if it counts the sites (`n`) or the sites and the bonds (`n m`)."""
     header: Row | None = None
     entries: list[Entry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -69,7 +69,7 @@ def read_table(text: str, given: tuple[str, ...] | None) -> Table:
 
 def _first_cells(number: int, line: str) -> list[str]:
     """The cells of a line before the columns are known. A # starts a comment if a whole row or a count precedes it."""
-    for at in hash_places(line):
+    for at in hash_positions(line):
         cells = split(number, line[:at])
         if not cells:
             continue
@@ -101,7 +101,7 @@ def _is_unweighted(text: str) -> bool:
 def _read_preamble(
     table: Table, body: Iterator[tuple[int, str]], is_unweighted: bool
 ) -> tuple[Row | None, tuple[int, str] | None]:
-    """Take off a count line and a header. Returns the last comment before the data, and the first line of that."""
+    """Take any count line and header into the table. Returns the last comment before the data, and its first line."""
     comment = None
     for number, line in body:
         if is_comment(line) and not _may_be_data(number, line):
@@ -166,10 +166,10 @@ def _choose_columns(
     width = len(names) or width
     if given:
         columns = headers.as_given(given, names) if names or not "".join(given).isdecimal() else None
-        places = columns or tuple(int(place) - 1 for place in given)
-        if len(set(places)) < 3 or not 0 <= min(places) <= max(places) < width:
+        indices = columns or tuple(int(number) - 1 for number in given)
+        if len(set(indices)) < 3 or not 0 <= min(indices) <= max(indices) < width:
             raise InputError(f"--columns must give three different columns, counted from 1 to {width}")
-        return places, width
+        return indices, width
     if is_unweighted:
         _check_first_row(text, has_header=bool(names))
         table.notes.append("the rows have no coupling, so every J was taken as 1")
@@ -208,28 +208,28 @@ def _check_other_columns(table: Table, text: str, columns: Columns) -> None:
     """Note any further column of numbers. One that is named as a field is an error: the model would lack it."""
     assert table.header is not None
     line, names = table.header
-    others = [place for place, name in enumerate(names) if place not in columns and not headers.is_remark(name)]
+    others = [index for index, name in enumerate(names) if index not in columns and not headers.is_remark(name)]
     numeric: dict[int, int] = {}
     for number, cells in _rows_after(text, line) if others else ():
-        for place in others:
-            if place < len(cells) and NUMBER.fullmatch(cells[place]):
-                numeric.setdefault(place, number)
-    for place, number in numeric.items():
-        if headers.is_field(names[place]):
+        for index in others:
+            if index < len(cells) and NUMBER.fullmatch(cells[index]):
+                numeric.setdefault(index, number)
+    for index, number in numeric.items():
+        if headers.is_field(names[index]):
             raise InputError(
-                f"line {number}: the column {shorten(names[place])} has numbers too. Give a field as a row `i i h`, "
+                f"line {number}: the column {shorten(names[index])} has numbers too. Give a field as a row `i i h`, "
                 "or leave the column out with --columns SITE,SITE,COUPLING"
             )
     if numeric:
-        table.notes.append(f"the numbers under {', '.join(shorten(names[place]) for place in numeric)} were not used")
+        table.notes.append(f"the numbers under {', '.join(shorten(names[index]) for index in numeric)} were not used")
 
 
 def _by_contents(table: Table, text: str, line: int, names: list[str]) -> Columns:
     """The columns of a header with three unknown names: `i j J`, if their contents allow nothing else."""
-    named = [place for place, name in enumerate(names) if name]
+    named = [index for index, name in enumerate(names) if name]
     if len(named) == 3 and not headers.site_columns(names):
         body = [cells for _, cells in _rows_after(text, line) if len(cells) == len(names)]
-        first, second, third = ([to_float(cells[place]) for cells in body] for place in named)
+        first, second, third = ([to_float(cells[index]) for cells in body] for index in named)
         have_names = any(map(math.isnan, first)) and any(map(math.isnan, second))
         if have_names or any(value % 1 for value in third) or is_column_numbers(names):
             table.notes.append(f"the columns {shorten(', '.join(filter(None, names)))} were read as site, site, J")
@@ -243,7 +243,7 @@ def _read_body(table: Table, body: Iterator[tuple[int, str]], columns: Columns, 
     doubtful = []  # comments that look like bonds
     for number, line in body:
         cells = _cells(number, line, columns) if "#" in line else split(number, line)
-        is_whole = needed <= len(cells) <= width and all(cells[place] for place in columns)
+        is_whole = needed <= len(cells) <= width and all(cells[index] for index in columns)
         if "#" in line and is_comment(line) and not _may_be_data(number, line):
             if is_whole and len(columns) > 2 and NUMBER.fullmatch(cells[columns[2]]) and re.match(r"#\w", cells[0]):
                 doubtful.append(_entry(number, cells, columns))
@@ -264,7 +264,7 @@ def _entry(number: int, cells: list[str], columns: Columns) -> Entry:
 
 
 def _settle_commented_rows(table: Table, doubtful: list[Entry]) -> None:
-    """A row that starts with # is data if other rows have such sites, and else a bond that was commented out."""
+    """Add the rows that start with # to the table, if other rows have such sites. Else note that they are comments."""
     if any(site.startswith("#") for entry in table.entries for site in entry.sites):
         table.entries = sorted(table.entries + doubtful)
     else:
@@ -272,9 +272,9 @@ def _settle_commented_rows(table: Table, doubtful: list[Entry]) -> None:
 
 
 def _cells(number: int, line: str, columns: Columns) -> list[str]:
-    """The cells of a line with a #. It starts a comment only after a whole row, and not inside the last site's name."""
+    """The cells of a line with a #, which starts a comment only after a whole row, and not inside the last site."""
     last = max(columns)
-    for at in hash_places(line):
+    for at in hash_positions(line):
         cells = split(number, line[:at])
         if len(cells) <= last:
             continue

@@ -10,7 +10,10 @@ from cvmtc.readers.source import Source
 
 
 def read_uai(source: Source, are_logarithms: bool = False) -> Model:
-    """The file lists the states of each variable, then the variables of each factor, and then each factor's table."""
+    """The model of a UAI file.
+
+    It lists the states of each variable, then the variables of each factor, and then each factor's table.
+    """
     tokens = Tokens(source.text)
     if tokens.word("MARKOV").upper() not in ("MARKOV", "BAYES"):
         raise tokens.error("a UAI file starts with MARKOV or BAYES")

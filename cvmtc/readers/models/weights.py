@@ -33,12 +33,12 @@ MAX_STATES = 1000
 MAX_ENTRIES = 2**22
 """The most entries of a table, all of which the solvers sum at every sweep."""
 MAX_FACTORS = 10**9
-"""No file within the limit on bytes can hold more."""
+"""The most factors. No file within the limit on bytes can hold more."""
 MAX_LABEL = 10**18
-"""The number of a variable must fit in 64 bits."""
+"""The highest number of a variable, which must fit in 64 bits."""
 _SPLIT_FACTOR = "split it into smaller factors, with further variables if need be"
 _MAX_EXPANDED = 10
-"""A factor on more spins stays a table: it would make thousands of products."""
+"""The most spins of a factor that is expanded. A larger one stays a table: it would make thousands of products."""
 _ROUNDING = 2e-15
 """A coefficient below this fraction of a table's largest logarithm is zero: a symmetric table has no field."""
 
@@ -120,7 +120,7 @@ class Factor:
 
     scope: list[int]
     logs: Array
-    """Of the weights, with one axis for each variable of the scope."""
+    """The logarithms of the weights, with one axis for each variable of the scope."""
 
 
 def read_evidence(source: Source) -> tuple[dict[int, int], str]:
@@ -128,7 +128,7 @@ def read_evidence(source: Source) -> tuple[dict[int, int], str]:
     path = source.options.evidence
     if path is True:
         beside = [Path(f"{source.plain_path}{suffix}") for suffix in (".evid", ".EVID")]
-        path = next((found for found in beside if found.is_file()), False)
+        path = next((candidate for candidate in beside if candidate.is_file()), False)
     if isinstance(path, bool):
         return {}, ""
     with naming(path):
@@ -136,7 +136,10 @@ def read_evidence(source: Source) -> tuple[dict[int, int], str]:
 
 
 def _parse_evidence(text: str) -> dict[int, int]:
-    """A count and that many pairs (variable, state). The layout of 2010 has a count of samples, and a line for each."""
+    """The state of each observed variable, from a count and that many pairs (variable, state).
+
+    UAI's layout of 2010 starts with a count of samples, and has such a line for each.
+    """
     first, *rest = [words for _, words in _word_lines(text)] or [[]]
     is_by_sample = first == [str(len(rest))] and all(
         words[0] == str(len(words) // 2) and len(words) % 2 for words in rest
@@ -231,7 +234,10 @@ def _as_products(graph: Model, factors: list[Factor]) -> Model:
 
 
 def _as_tables(graph: Model, factors: list[Factor]) -> Model:
-    """Add up the factors on the same sites. Every site and every bond gets a table, from which its marginal is read."""
+    """The model with its factors as tables. Factors on the same sites are added up.
+
+    Every site and every bond gets a table, from which its marginal is read.
+    """
     scopes = {frozenset(sites): tuple(sites) for rows, _ in graph.terms for sites in rows.tolist()}
     logs = {scope: np.zeros(graph.free_states[list(scope)]) for scope in scopes.values()}
     for factor in factors:
