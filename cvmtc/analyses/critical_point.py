@@ -40,10 +40,10 @@ class CriticalPoint:
     """beta_c / reference_beta_c - 1."""
     transition: str | None = None
     wavevector: tuple[float, ...] | None = None
-    """Cartesian, in radians per unit length."""
+    """The wavevector of the order: Cartesian, in radians per unit length."""
     status: Status = "ok"
     field: float | None = 0.0
-    """At a fixed composition: the one that holds it at the transition, if there is one."""
+    """The applied field. At a fixed composition, it is the field that holds that composition at the transition."""
     phase: str | None = None
     reference_uncertainty: float | None = None
     reference_source: str | None = None
@@ -53,23 +53,23 @@ class CriticalPoint:
     precise_beta_c: Decimal | None = None
     """beta_c to the `digits` that were asked for."""
     precise_t_c: Decimal | None = None
-    """T_c to those digits."""
+    """T_c to the `digits` that were asked for."""
     participation_ratio: float | None = None
-    """For a finite model: the fraction of the sites that the unstable mode covers."""
+    """The fraction of a finite model's sites that its unstable mode covers."""
     mode: Array | None = dataclasses.field(default=None, repr=False, compare=False)
-    """For a finite model: that mode's amplitude on each site, with unit norm."""
+    """The amplitude of a finite model's unstable mode on each site, with unit norm."""
     unit: str | None = None
-    """Of fields and energies. If there is one, temperatures are in kelvin."""
+    """The unit of fields and energies. If there is one, temperatures are in kelvin."""
     composition: float | None = None
     """The fraction of up spins, if that was fixed."""
     order: str | None = None
-    """At a fixed composition: the name of the ordered phase that appears."""
+    """The name of the ordered phase that appears, at a fixed composition."""
     composition_ordered: float | None = None
-    """The composition of that phase."""
+    """The composition of the ordered phase that appears."""
     nishimori_t: float | None = None
-    """With bonds of random sign: the temperature of the Nishimori line."""
+    """The temperature of the Nishimori line, for bonds of random sign."""
     bethe_spin_glass_t: float | None = None
-    """With bonds of random sign: the temperature of the spin-glass instability in Bethe's approximation."""
+    """The temperature of the spin-glass instability in Bethe's approximation, for bonds of random sign."""
     reference_t_c: float | None = None
     """The true T_c, where it is known or was computed. It is 0 if there is truly no transition."""
     reference_t_c_uncertainty: float | None = None

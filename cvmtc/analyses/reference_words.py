@@ -7,6 +7,6 @@ EFFORTS = (KNOWN, QUICK, FULL)
 """Where a reference may come from: published and exact values; also a few seconds of computing; or `extrapolate`."""
 
 COMPUTED = "computed here: "
-"""It starts the source of a reference that is neither published nor exact."""
+"""The start of the `reference_source` of a value that is neither published nor exact."""
 EXTRAPOLATE = "`cvmtc extrapolate`"
-"""In a note. The command line adds the user's own options to it."""
+"""How a note names the command `extrapolate`. The command line adds the user's own options to it."""

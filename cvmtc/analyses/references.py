@@ -30,9 +30,9 @@ class Reference:
     uncertainty: float
     source: str
     transition: str | None = "continuous"
-    """Its kind, if that is known. All the published and the exact ones are continuous."""
+    """The kind of the transition, if that is known. All the published and the exact ones are continuous."""
     is_another_order: bool = False
-    """Whether its order has another wavevector than the cluster that guided it."""
+    """Whether the true order has another wavevector than the order of the cluster that guided the search."""
 
 
 @cache
@@ -50,7 +50,7 @@ def reference(lattice: str, collection: str = "best", J: float = 1.0) -> Referen
 
 
 def is_published(problem: Problem) -> bool:
-    """Whether it is a built-in lattice of two states without frustration, whose beta_c is that of the ferromagnet."""
+    """Whether the problem is a built-in, unfrustrated lattice of two states, whose beta_c is the ferromagnet's."""
     ising = problem.model.as_ising
     return bool(ising and problem.is_built_in and (problem.is_by_dimension or unfrustrated_pattern(ising)))
 

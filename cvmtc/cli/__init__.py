@@ -95,5 +95,5 @@ def main() -> None:
     process.flush_streams()
     if process.interruption.is_set():
         process.exit_interrupted()
-    gc.freeze()  # and there is no need to collect on the way out
+    gc.freeze()  # no garbage need be collected on the way out
     sys.exit(status)

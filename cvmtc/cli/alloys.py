@@ -21,7 +21,11 @@ FOOTNOTE = "order, composition_ordered: the phase that appears at t_c. field: th
 def alloy_report(
     scan: Scan, settings: dict[str, Any], plot: str | None, boundaries: str | None, fallback: str
 ) -> Report:
-    """`fallback` is the command `extrapolate` for the same alloy, for the notes that point to it."""
+    """The report of `critical --composition`. This also writes the `plot` and the file of `boundaries`, if given.
+
+    `settings` are further arguments of `alloy_diagram`. `fallback` is the command `extrapolate` for the same alloy, for
+    the notes that point to it.
+    """
     is_traced = bool(plot or boundaries)
     if is_traced:
         scan.single("--plot" if plot else "--boundaries")

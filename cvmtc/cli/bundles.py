@@ -80,7 +80,7 @@ spins = options.together(
 )
 lattice_choice = choosing(geometry, parameters.option, spins, unit)
 single_lattice_choice = choosing(geometry, parameters.single_option, unit)
-"""For the commands that cut samples from one lattice of Ising spins."""
+"""The options that choose one lattice of Ising spins, for the commands that cut samples from it."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,7 @@ class Reading:
     evidence: str | None
 
     def read(self, path: str) -> cvmtc.Model:
+        """The model in this file."""
         evidence: str | bool = True  # the file beside the model, if there is one
         if self.evidence is not None:
             evidence = False if self.evidence == "none" else self.evidence
@@ -163,5 +164,5 @@ sampling = _bundle(
 
 
 def names(kind: type[DataclassInstance]) -> list[str]:
-    """The options in a bundle."""
+    """The names of the options in a bundle."""
     return [field.name for field in fields(kind)]

@@ -37,7 +37,7 @@ from cvmtc.output.report import Report, rows_of
 from cvmtc.output.writer import Destination, write
 
 REFERENCE_OF_ONE_ROW = QUICK
-"""The default of `--reference`. A list gets only what is known, so that it stays quick."""
+"""The default of `--reference` for a single row. A list gets only what is known, so that it stays quick."""
 
 
 @command(
@@ -189,7 +189,10 @@ def _lattice_report(
     scan: Scan,
     is_list: bool,
 ) -> Report:
-    """People see every column of a single point, and for a list those that can differ between its rows."""
+    """The report of a lattice's critical points.
+
+    People see every column of a single point, and for a list those that can differ between its rows.
+    """
     rows = [
         {**row, "beta_c": point.precise_beta_c or point.beta_c, "t_c": point.precise_t_c or point.t_c}
         for row, point in zip(rows_of(points, columns), points, strict=True)

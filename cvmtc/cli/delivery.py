@@ -30,7 +30,7 @@ T = TypeVar("T")
 _AFTER_LAST_ROW = "note: stopped after the last row; a plot, a boundary or a special point may be missing"
 _WITHOUT_REFERENCE = "note: stopped before the true T_c was found, so the last row has no reference"
 _BATCH_SECONDS = 0.5
-"""Rows that come faster are printed together while progress is shown, or it would never stay to be read."""
+"""The seconds for which rows are held to be printed together. Each printing hides the progress bar for a moment."""
 
 
 class FinishedRows(Generic[T]):
@@ -51,6 +51,7 @@ class FinishedRows(Generic[T]):
         self.draft: T | None = None
         """The next result, if all that it lacks is its reference."""
         self.describe_draft: Callable[[T], str] = str
+        """The line that shows a draft above the progress bar."""
         self._report_of, self._settle = report_of, settle
         self._delivery: Delivery = click.get_current_context().obj
         self._delivery.expect(self)
@@ -138,17 +139,17 @@ class Delivery:
     def _write_part(self, report: Report, summary: str, lacks_reference: bool) -> None:
         """Write the first rows of a list and their attachments, under other names if the files exist, and say where."""
         report = replace(report, footnotes=[*report.footnotes, summary])
-        to = replace(self.to, path=self.to.path and _place_for_part(self.to.path))
+        to = replace(self.to, path=self.to.path and _path_for_part(self.to.path))
         self._write_rest(report, to)
-        places = {self.to.path: to.path} if self.to.path else {}
+        paths = {self.to.path: to.path} if self.to.path else {}
         for path, text in report.attachments.items():
-            places[path] = _place_for_part(path)
-            write_text(text(), places[path])
+            paths[path] = _path_for_part(path)
+            write_text(text(), paths[path])
         write_notes(report)
         say(f"note: {summary}")
         if lacks_reference:
             say(_WITHOUT_REFERENCE)
-        for asked, used in places.items():
+        for asked, used in paths.items():
             say(f"note: saved them in {used}" + ("" if used == asked else f", and left {asked} as it was"))
 
     def _write_rest(self, report: Report, to: Destination) -> None:
@@ -159,8 +160,8 @@ class Delivery:
             write(report, to)
 
 
-def _place_for_part(path: str) -> str:
-    """Where to write a part of what was meant for this path."""
+def _path_for_part(path: str) -> str:
+    """The path for the first rows of an unfinished list: `path` itself, unless that would destroy a file."""
     return unused_name(path, "partial") if has_contents(path) else path
 
 

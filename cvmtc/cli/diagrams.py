@@ -14,22 +14,22 @@ Locator = Callable[..., "cvmtc.TricriticalPoint | None"]
 
 
 def described(point: cvmtc.TricriticalPoint) -> str:
-    """A tricritical point, for a note."""
+    """A tricritical point in words, for a note."""
     return f"tricritical point: {point.parameter} = {point.value:.6g}, T = {point.t_c:.6g} ({point.cluster})"
 
 
 class TricriticalSearch:
     """Seeks a tricritical point wherever a continuous transition has a first-order neighbour, as the rows come.
 
-    A crystal field ends the first-order line so soon that a list can step over it all, so an end of order counts too.
-    `values` holds the value of the `parameter` in each row.
+    With a crystal field the first-order line is so short that a list can step over all of it. So a neighbour without a
+    transition counts too. `values` holds the value of the `parameter` in each row.
     """
 
     def __init__(self, parameter: str, values: list[float], locate: Locator) -> None:
         self.parameter, self.values, self._locate = parameter, values, locate
         self.found: list[cvmtc.TricriticalPoint] = []
         self._neighbours: list[list[int]] = [[] for _ in values]
-        """For each row: those with the next lower and the next higher value."""
+        """The neighbours of each row: the rows with the next lower and the next higher value."""
         for lower, higher in pairwise(sorted(range(len(values)), key=values.__getitem__)):
             self._neighbours[lower].append(higher)
             self._neighbours[higher].append(lower)

@@ -24,7 +24,7 @@ def disorder_report(
     fields: list[float] | None,
     plot: str | None,
 ) -> Report:
-    """A row for each disorder. Along a list of one kind, also locate where the order ends."""
+    """The report with a row for each disorder. Along a list of one kind, this also locates where the order ends."""
     from cvmtc.lattices.disorder import Disorder
 
     kinds = [Disorder.parse(arguments["disorder"]) for arguments in scan.arguments]
@@ -38,7 +38,7 @@ def disorder_report(
     footnotes: list[str] = []
 
     def settle(points: list[cvmtc.CriticalPoint]) -> int:
-        """Which row gets the note on the end of order is known only once all are finished."""
+        """The number of final rows. Which row gets the note on the end of order is known only once all are finished."""
         return 0 if seeks_limits else len(points)
 
     rows = scan.finished_rows(len(fields or [0.0]), columns, partial(_report_of, columns, footnotes), settle)
@@ -58,7 +58,7 @@ def disorder_report(
 
 
 def _report_of(columns: tuple[str, ...], footnotes: list[str], points: list[cvmtc.CriticalPoint]) -> Report:
-    """People see an optional column only if some row has a value in it."""
+    """The report of these points. People see an optional column only if some row has a value in it."""
     clusters = list(dict.fromkeys(point.cluster for point in points if point.t_c != 0 or point.supercells))
     optional = ("nishimori_t", "bethe_spin_glass_t")
     is_shown = {name: any(getattr(point, name) for point in points) for name in optional}

@@ -13,9 +13,9 @@ from cvmtc.cli.bundles import LatticeChoice
 _EXACT_DIGITS = 7
 """The significant digits shown of a value that has no uncertainty."""
 _CLUSTER_DIGITS = 4
-"""A cluster is rarely closer to the truth than this."""
+"""The significant digits shown of a cluster's T_c, which is rarely right to more."""
 _PLAIN_EXPONENTS = range(-4, 7)
-"""A number with another power of ten is written with its exponent."""
+"""The powers of ten at which a number is written without an exponent."""
 
 
 def rounded(value: float, uncertainty: float | None) -> str:
@@ -30,7 +30,7 @@ def rounded(value: float, uncertainty: float | None) -> str:
 
 
 def cluster_line(point: cvmtc.CriticalPoint) -> str:
-    """The cluster's own answer."""
+    """The line of the headline that gives the cluster's T_c."""
     if point.t_c is None:
         return f"cluster {point.cluster}: no answer ({point.status})"
     if not point.t_c:
@@ -40,7 +40,7 @@ def cluster_line(point: cvmtc.CriticalPoint) -> str:
 
 
 def headline(point: cvmtc.CriticalPoint) -> list[str]:
-    """Three lines for a point that has a reference, and none for another."""
+    """The lines above a row that has a reference: the true T_c, its source and the cluster's T_c. Else no lines."""
     if point.reference_t_c is None:
         return []
     if not point.reference_t_c:
@@ -69,7 +69,7 @@ def _deviation(point: cvmtc.CriticalPoint) -> str | None:
 
 
 def rounded_styles(point: cvmtc.CriticalPoint) -> dict[str, Callable[[float], str]]:
-    """For the columns below a headline: the cluster's numbers to few digits, and the reference to its uncertainty."""
+    """The formats of the columns below a headline: few digits for the cluster, and an error bar for the reference."""
     styles: dict[str, Callable[[float], str]] = dict.fromkeys(
         ("beta_c", "t_c", "bethe_beta_c"), f"{{:.{_CLUSTER_DIGITS + 1}g}}".format
     )

@@ -44,7 +44,7 @@ _OTHER = Heading("Other")
 _HEADINGS = (
     LATTICE, HAMILTONIAN, CONDITIONS, RANDOM_SAMPLES, METHOD, FINITE_MODEL, MODEL_FILE, RUNNING, OUTPUT, _OTHER,
 )  # fmt: skip
-"""In the order of the help."""
+"""All headings, in the order in which the help lists them."""
 
 
 class _OptionWithHeading(click.Option):

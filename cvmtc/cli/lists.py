@@ -17,7 +17,7 @@ from cvmtc.errors import InputError, shorten
 MAX_LENGTH = 100_000
 """The most values in a list. A mistyped count is refused before it can fill the memory."""
 _REAL = re.compile(r"[+-]?([0-9]{1,40}\.?[0-9]{0,400}|\.[0-9]{1,400})([eE][+-]?[0-9]{1,2})?")
-"""Its lengths are bounded, since an exact fraction with a huge exponent would take for ever."""
+"""A decimal number. Its lengths are bounded, since an exact fraction with a huge exponent would take for ever."""
 _RANGE_MARK = re.compile(r"\s*(\.{2,3}|[-‐‑‒–—−…]|\bto\b)\s*")
 """The ways to write the dash in a range of whole numbers."""
 
@@ -39,7 +39,7 @@ def _check_length(length: int) -> None:
 
 
 def integers(text: str) -> list[int]:
-    """`2-6` or `2,3,8-10`."""
+    """The whole numbers of a list such as `2-6` or `2,3,8-10`."""
     values: list[int] = []
     for item in _items(_RANGE_MARK.sub("-", text)):
         if not (match := re.fullmatch(r"([0-9]{1,18})(?:-([0-9]{1,18}))?", item)):
@@ -65,7 +65,10 @@ def real(text: str) -> float:
 
 
 def reals(text: str) -> list[float]:
-    """`2,2.5,3`, or `1.5:3.5:41` for start, stop and count. The steps are exact, so 0.1 comes out as 0.1."""
+    """The numbers of a list such as `2,2.5,3`, or `1.5:3.5:41` for start, stop and count.
+
+    The steps are exact, so 0.1 comes out as 0.1.
+    """
     values: list[float] = []
     for item in _items(text):
         if ":" not in item:
@@ -84,12 +87,12 @@ def reals(text: str) -> list[float]:
 
 
 def names(text: str) -> list[str]:
-    """`a,b,c`."""
+    """The names of a list such as `a,b,c`."""
     return [name.strip() for name in text.strip().rstrip(",").split(",")]
 
 
 def sizes(text: str) -> list[int]:
-    """`64` or `64x32`."""
+    """The sides of a size such as `64` or `64x32`."""
     if not re.fullmatch(r"[0-9]{1,18}(\s*[xX×]\s*[0-9]{1,18})*", text.strip()):
         raise InputError(f"{shorten(text)} is not a size; write 64, or one for each dimension, as in 64x32")
     return [int(side) for side in re.findall("[0-9]+", text)]
@@ -100,7 +103,7 @@ def disorders(text: str) -> list[str]:
 
     In `binary:0:1:11:0.25`, the last number is the factor.
     """
-    found: list[str] = []
+    expanded: list[str] = []
     for part in re.split(r"\s*,\s*(?=[a-zA-Z])", text):
         kind, colon, strengths = part.partition(":")
         ending = ""
@@ -108,14 +111,14 @@ def disorders(text: str) -> list[str]:
             strengths, _, factor = strengths.rpartition(":")
             ending = f":{real(factor)!r}"
         if colon:
-            found += [f"{kind}:{strength!r}{ending}" for strength in reals(strengths)]
+            expanded += [f"{kind}:{strength!r}{ending}" for strength in reals(strengths)]
         else:
-            found.append(kind)
-    return found
+            expanded.append(kind)
+    return expanded
 
 
 class Parsed(click.ParamType):  # type: ignore[type-arg, unused-ignore]
-    """An option that one of the functions above reads."""
+    """The click type of an option whose text the function `parse` reads."""
 
     def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
         self.name, self.parse = name, parse

@@ -99,7 +99,7 @@ def refuse(names: Iterable[str], reason: str) -> None:
 
 
 def check_files() -> None:
-    """Before any work: every output can be written, and none would replace an input or another output.
+    """Check, before any work, that every output can be written, and that none would replace an input or another output.
 
     After the work, a note tells of each text file that has become shorter.
     """
@@ -143,8 +143,8 @@ def destination() -> Destination:
 def reporting(command: Callable[..., Report]) -> Command:
     """Make a command of a function that returns a report.
 
-    It adds the options of the output, checks the files, shows progress, and writes the report. If the function stops
-    early, it writes the rows that are finished. The command returns its exit status.
+    The command adds the output options, checks the files, shows progress, and writes the report. If the function stops
+    early, it writes the rows that are finished. It returns the exit status.
     """
 
     @OUTPUT.option("--format", type=one_of(*FORMATS), help="By default a table for people, even in a file or a pipe.")

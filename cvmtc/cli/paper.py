@@ -120,7 +120,7 @@ def _model_name(choice: LatticeChoice) -> str:
 
 
 def _six_digits(value: float) -> str:
-    """Six decimals, as in the paper; with an exponent where those would leave too few digits."""
+    """A number to six decimals, as in the paper; with an exponent where those would leave too few digits."""
     return f"{value:.6f}" if value >= 0.01 or not value else f"{value:.6e}"
 
 
@@ -204,7 +204,7 @@ def _how_far_exact(terms: list[cvmtc.SeriesTerm], are_exact: list[bool | None]) 
 
 
 def _monomial(term: cvmtc.SeriesTerm) -> str:
-    """As ` - 1/(3d^2)`."""
+    """One term of the series with its sign, as ` - 1/(3d^2)`."""
     value = term.coefficient
     power = "d" if term.order == 1 else f"d^{term.order}"
     return f" {'-' if value < 0 else '+'} {abs(value.numerator)}/({value.denominator}{power})"
@@ -224,6 +224,7 @@ def derive(dim: int | None, disorder: str | None) -> Report:
 
 
 def _draw(equation: Any, width: int, unicode: bool) -> str:
+    """An equation drawn in two dimensions with characters, for a terminal of this width."""
     import sympy
 
     return str(sympy.pretty(equation, num_columns=width, use_unicode=unicode))

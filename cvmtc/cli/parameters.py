@@ -55,7 +55,7 @@ single_option = LATTICE.option(
     multiple=True,
     help="A parameter of the lattice file, as in J2=-0.4.",
 )
-"""For the commands that take one lattice, and so refuse a list."""
+"""The option `--set` of the commands that take one lattice, and so refuse a list."""
 
 
 class Scan:
@@ -67,7 +67,7 @@ class Scan:
     def __init__(self, fixed: Arguments, settings: Sequence[Setting], lists: dict[str, list[Any]]) -> None:
         """`fixed` are the arguments with one value, `lists` those with several, and `settings` the parameters."""
         self._problem_of_row: list[int] = []
-        """For each result of `run`: the index of its problem."""
+        """The index of the problem that each result of `run` came from."""
         self._problems: dict[int, Problem] = {}
         if "lattice" in fixed:
             fixed = fixed | {"lattice": _read_once(fixed["lattice"])}
@@ -78,7 +78,7 @@ class Scan:
             if clash := parameters.keys() & lists.keys():
                 raise InputError(f"the parameter {min(clash)} has the name of an option; give only one of the two")
         self.values = _combinations(parameters | lists)
-        """For each problem: its value from each list."""
+        """The value that each problem takes from each list, by the list's name."""
         self.arguments = [fixed | {name: values[name] for name in lists} for values in self.values]
         if base is not None:
             for arguments, values in zip(self.arguments, self.values, strict=True):
@@ -112,7 +112,10 @@ class Scan:
         report_of: Callable[[list[T]], Report],
         settle: Callable[[list[T]], int] = len,
     ) -> FinishedRows[T]:
-        """A place for the results of `run_into`, whose reports are labelled. Each problem gives `rows_each` rows."""
+        """An empty collection for the results of `run_into`. Each problem gives `rows_each` rows.
+
+        Its reports are those of `report_of`, with a column for each parameter. `settle` is as in `FinishedRows`.
+        """
         self._check_names(columns)
 
         def labelled(results: list[T], start: int) -> Report:
@@ -122,7 +125,7 @@ class Scan:
         return FinishedRows(rows_each * len(self.arguments), labelled, settle)
 
     def run_into(self, rows: FinishedRows[T], compute: Callable[..., object]) -> list[T]:
-        """As `run`, but each result reaches `rows` as soon as `compute` hands it to `progress.collect`."""
+        """The results of every problem. Each reaches `rows` as soon as `compute` hands it to `progress.collect`."""
         for arguments in self.arguments:
             rows.gather(partial(compute, **arguments))
         return rows.results
@@ -167,7 +170,7 @@ def problem_of(arguments: Arguments, coupling: float = 1.0) -> Problem:
 
 
 def with_hamiltonian(report: Report, problems: Sequence[Problem]) -> Report:
-    """Say what was solved in each row, unless that is a built-in lattice without a unit: `--help` says it for those.
+    """The report with the Hamiltonian of each row, unless that is the one in `--help`: built in, and without a unit.
 
     People read it in the footnotes. A unit or a converted convention also gives programs two more columns.
     """

@@ -29,13 +29,13 @@ _holding = threading.Event()
 _held = threading.Event()
 """Set by a Ctrl-C that is waiting."""
 _DOUBLE_PRESS = 1.0
-"""Seconds. Another Ctrl-C this soon is the same request: a key that repeats, or a wrapper that passes the signal on."""
+"""The seconds within which another Ctrl-C is the same request: a key that repeats, or a wrapper that passes it on."""
 _RETRY = 0.05
 """Seconds before a Ctrl-C that Python had to ignore is raised again."""
 
 
 class _Closed(io.StringIO):
-    """Stands for a standard output that is not there."""
+    """A stand-in for a standard output that is closed."""
 
     def write(self, text: str) -> int:
         raise OSError(errno.EBADF, "it is closed")
@@ -55,7 +55,7 @@ def prepare_streams() -> None:
 
 
 def flush_streams() -> None:
-    """Flush both, and discard what cannot be written, so that the interpreter does not try again as it exits."""
+    """Flush standard output and error. What cannot be written is discarded, so that Python does not retry at exit."""
     for descriptor, stream in enumerate((sys.stdout, sys.stderr), 1):
         try:
             stream.flush()
@@ -64,7 +64,10 @@ def flush_streams() -> None:
 
 
 def exit_interrupted() -> None:
-    """Say so and exit at once. A normal exit would wait for threads, or die of SIGINT if Ctrl-C hit an import."""
+    """Print "interrupted" and exit at once.
+
+    A normal exit would wait for threads, or die of SIGINT if Ctrl-C hit an import.
+    """
     say("interrupted")
     atexit._run_exitfuncs()
     os._exit(INTERRUPTED)
@@ -72,7 +75,7 @@ def exit_interrupted() -> None:
 
 @contextmanager
 def holding_interrupts() -> Iterator[None]:
-    """Inside, Ctrl-C waits until the end, so that no row is cut short or written twice."""
+    """Make Ctrl-C wait until the end of the block, so that no row is cut short or written twice."""
     _holding.set()
     try:
         yield
@@ -85,7 +88,7 @@ def holding_interrupts() -> Iterator[None]:
 
 @contextmanager
 def catching_interrupts() -> Iterator[None]:
-    """Inside, the first Ctrl-C unwinds the stack, so that finished work is saved. A later one ends the process."""
+    """Let the first Ctrl-C in the block unwind the stack, so that finished work is saved. A later one exits at once."""
     first_at, is_awaited = 0.0, True
 
     def leave(*_: object) -> None:
@@ -104,7 +107,7 @@ def catching_interrupts() -> Iterator[None]:
         _held.set()
 
     def raise_again(unraisable: Any) -> None:
-        """Python ignores an exception in a destructor or in a callback from C, as when numba compiles."""
+        """Repeat a Ctrl-C that Python ignored, as it does in a destructor, or in a callback while numba compiles."""
         nonlocal is_awaited
         if unraisable.exc_type is not KeyboardInterrupt:
             sys.__unraisablehook__(unraisable)

@@ -127,7 +127,7 @@ def _correlations_text(model: cvmtc.Model, solutions: list[cvmtc.Solution], is_l
 
 
 def _cells(values: Array | None) -> list[list[Any]]:
-    """A column, with gaps where a variable is no spin; no column if there is no answer."""
+    """A list of one column, with gaps where a variable is no spin; an empty list if there is no answer."""
     if values is None:
         return []
     return [[None if math.isnan(value) else value for value in values.tolist()]]
@@ -149,8 +149,7 @@ def _csv_of_each(
     values: Callable[[cvmtc.Solution], list[list[Any]]],
     is_list: bool,
 ) -> str:
-    """A row for each site or bond: its `keys`, then its `values`. With several temperatures, beta comes last."""
-
+    """CSV with a row for each site or bond: its `keys`, then its `values`. Over a list of temperatures, also beta."""
     blank_column = [None] * len(keys[0])
 
     def rows() -> Iterator[tuple[object, ...]]:

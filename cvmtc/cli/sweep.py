@@ -103,7 +103,7 @@ def _columns(with_messages: bool, is_alloy: bool) -> tuple[str, ...]:
 
 
 def _report_of(columns: tuple[str, ...], scan: Scan, points: list[cvmtc.SweepPoint]) -> Report:
-    """People do not see the columns that say the same in every row."""
+    """The report of these points. People do not see the columns that say the same in every row."""
     clusters = list(dict.fromkeys(point.cluster for point in points))
     is_detail = {
         "supercells": True,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Count:
-    """The steps of a job, timed in seconds on any one clock."""
+    """The number of steps that a job has done out of its total, with their times in seconds on any one clock."""
 
     total: int
     start: float
@@ -27,7 +27,7 @@ class Count:
         """The time to the end at the mean pace so far; None if there is nothing to go by.
 
         The first step also pays for imports and set-up, so it counts only until there is a second. A step that is
-        overdue counts as if it ended now, unless `left_in_step` tells better.
+        overdue counts as if it ended now, unless `left_in_step` gives the seconds that it still needs.
         """
         later_steps = self.total - self.done - 1  # after the one under way
         if self._first is None:
@@ -48,7 +48,7 @@ class Count:
 
 
 def clock_text(seconds: float) -> str:
-    """As 0:07, 12:30 or 1:02:03."""
+    """A duration as 0:07, 12:30 or 1:02:03."""
     minutes, second = divmod(round(seconds), 60)
     hours, minute = divmod(minutes, 60)
     return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"

@@ -33,7 +33,7 @@ def as_csv(report: Report, header: bool = True) -> str:
 
 
 def as_json(report: Report) -> str:
-    """A list with an object for each row, one a line. A number that is not finite is null."""
+    """The report as a JSON list with an object for each row, one a line. A number that is not finite is null."""
 
     def value(cell: object) -> str:
         if isinstance(cell, Decimal):  # a JSON number may have any number of digits
@@ -47,7 +47,7 @@ def as_json(report: Report) -> str:
 
 
 def as_markdown(report: Report) -> str:
-    """A table, and then each footnote as a paragraph."""
+    """The report as a Markdown table, and then each footnote as a paragraph."""
 
     def escape(text: str) -> str:
         return _MARKDOWN_SPECIAL.sub(lambda match: "\\" + match[0], printable(text))
@@ -63,7 +63,7 @@ def as_markdown(report: Report) -> str:
 
 
 def as_latex(report: Report) -> str:
-    """A `tabular`, or displayed equations; neither needs a package."""
+    """The report as a LaTeX `tabular`, or as displayed equations; neither needs a package."""
 
     def escape(text: str) -> str:
         return printable(text).translate(str.maketrans(_LATEX))

@@ -22,7 +22,7 @@ def has_contents(path: str) -> bool:
 
 
 def unused_name(path: str, label: str) -> str:
-    """For `out.csv`: `out.LABEL.csv`, or `out.LABEL-2.csv` if that is taken, and so on."""
+    """A free path beside this one. For `out.csv` it is `out.LABEL.csv`, or else `out.LABEL-2.csv`, and so on."""
     file = Path(path)
     labels = (label if number == 1 else f"{label}-{number}" for number in count(1))
     names = (file.with_name(f"{file.stem}.{numbered}{file.suffix}") for numbered in labels)
@@ -42,7 +42,7 @@ def _lines_in(path: str) -> int:
 
 @contextmanager
 def noting_if_shorter(path: str) -> Iterator[None]:
-    """Say so if the work inside leaves this file with fewer lines than it had."""
+    """Print a note if the block leaves this file with fewer lines than it had."""
     before = _lines_in(path)
     try:
         yield
@@ -53,7 +53,7 @@ def noting_if_shorter(path: str) -> Iterator[None]:
 
 @contextmanager
 def keeping_copy(path: str) -> Iterator[None]:
-    """For work that rewrites a file as it goes: unless it ends well, the earlier contents stay under another name."""
+    """Keep a copy of a file that the block rewrites as it goes. The copy is deleted if the block succeeds."""
     if not has_contents(path):
         yield
         return

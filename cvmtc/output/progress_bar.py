@@ -25,15 +25,15 @@ _DELAY = 0.7
 _FRAME = 0.1
 """Seconds between two drawings."""
 _MANY = 2_000_000
-"""A count this large is one of bytes, which mean nothing to the reader."""
+"""A count this large is one of bytes, which mean nothing to the reader, so it is shown as a percentage."""
 _BAR_SHARE = 5
-"""A bar takes one part in so many of the window's width."""
+"""The width of the window over that of a bar."""
 _MARGIN = 4
 """Columns left free for the terminal's echo of ^C, which would otherwise start a line and spoil the erasing."""
 
 
 class ProgressDisplay:
-    """The state of the running job, which a thread of its own draws: so it moves even while the work is silent."""
+    """The state of the running job. A thread of its own draws it, so that it moves even while the work is silent."""
 
     def __init__(self) -> None:
         self.headline = ""
@@ -53,7 +53,7 @@ class ProgressDisplay:
         self._activity, self._step, self._count = "working", "", None
 
     def listen(self, activity: str, done: int, total: int | None) -> None:
-        """Take a report of `cvmtc.progress`."""
+        """Take a report from `cvmtc.progress`: what is under way, and how many of its steps are done."""
         if activity.startswith(progress.INNER):
             self._step = activity
             return

@@ -11,9 +11,9 @@ from cvmtc.tabular import cell_text
 
 Row = Mapping[str, object]
 _PI_DENOMINATORS = (1, 2, 3, 4, 6)
-"""Those of the special points of square, cubic and hexagonal Brillouin zones."""
+"""The denominators, in multiples of pi, of the special points of square, cubic and hexagonal Brillouin zones."""
 _ROUNDING = 1e-9
-"""A component of a wavevector this close to such a fraction of pi is printed as that fraction."""
+"""A component of a wavevector this close to a simple fraction of pi is printed as that fraction."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Formula:
     text: str
     latex: str
     draw: Callable[[int, bool], str]
-    """Its two-dimensional form, for a width and with or without Unicode."""
+    """A function that draws the equation in two dimensions, given a width and whether Unicode may be used."""
 
     def __str__(self) -> str:
         return self.text
@@ -37,11 +37,11 @@ class Report:
     rows: Sequence[Row]
     title: str = ""
     footnotes: Sequence[str] = ()
-    """For people only."""
+    """Lines below the table for people. CSV and JSON do not have them."""
     details: Sequence[str] = ()
     """Columns that only CSV and JSON have; the footnotes give people their gist."""
     order: Sequence[str] = ()
-    """Instead of `details`: the columns that people see."""
+    """The columns that people see, in their order; by default all the `columns`. Any in `details` are left out."""
     styles: Mapping[str, Callable[[float], str]] = field(default_factory=dict)
     """How people see the numbers of a column, if not to ten digits."""
     keys: Sequence[str] = ()
@@ -49,11 +49,11 @@ class Report:
     remark: str | None = None
     """A note on something that the command wrote beside its rows, such as a phase diagram."""
     has_failed: bool = False
-    """Whether some part of that has no trustworthy answer."""
+    """Whether something that the command wrote beside its rows has no trustworthy answer."""
     headline: Sequence[str] = ()
     """Lines that lead the table for people. The first is the answer."""
     last_columns: Sequence[str] = ()
-    """Columns that come after any that a list or a unit adds, so that those keep their released places."""
+    """Columns that come after any that a list or a unit adds, so that those stay where scripts expect them."""
     attachments: Mapping[str, Callable[[], str]] = field(default_factory=dict)
     """Files that belong to the rows: for each path, a function that gives its text."""
 
@@ -87,7 +87,7 @@ def printable(text: str) -> str:
 
 
 def wavevector_text(vector: tuple[float, ...]) -> str:
-    """As (pi, 2pi/3, 0.25)."""
+    """A wavevector as people read it, such as (pi, 2pi/3, 0.25)."""
     return f"({', '.join(map(_multiple_of_pi, vector))})"
 
 

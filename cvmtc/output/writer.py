@@ -16,14 +16,14 @@ from cvmtc.output.report import Report, Row, printable
 _MACHINE = {"csv": formats.as_csv, "json": formats.as_json, "markdown": formats.as_markdown, "latex": formats.as_latex}
 FORMATS = ("table", *_MACHINE)
 _MAX_NOTES = 12
-"""More notes would push the table off the screen."""
+"""The most notes that are printed. More would push the table off the screen."""
 _MAX_VALUES = 8
-"""A note that holds for more values of a parameter gives their range."""
+"""The most values of a parameter that a note lists. If it holds for more, it gives their range."""
 _NARROWEST = 40
-"""Prose is not wrapped to fewer columns, however narrow the window."""
+"""The least width to which prose is wrapped, however narrow the window."""
 _WIDTH_OF_FILES = 120
 _CHUNK = 4096
-"""Characters in one write. A huge one can end early, unreported, on a closed pipe."""
+"""The most characters in one write. A huge write can end early, unreported, on a closed pipe."""
 _BROKEN_PIPE = 141
 """The exit status of a tool that SIGPIPE ends."""
 
@@ -34,7 +34,7 @@ class Destination:
 
     format: str = "table"
     path: str | None = None
-    """None for standard output."""
+    """The file to write; None for standard output."""
 
 
 def write(report: Report, to: Destination) -> None:
@@ -96,7 +96,7 @@ def write_notes(report: Report) -> bool:
 
 
 def _which(report: Report, rows: list[Row]) -> str:
-    """The start of a note that holds for only some of the rows."""
+    """The start of a note that holds for only some of the rows, such as "J2 = -0.5, -0.4: "; else empty."""
     if not report.keys or len(rows) == len(report.rows):
         return ""
     values = (_listed(list(dict.fromkeys(report.display(row, key) for row in rows))) for key in report.keys)

@@ -14,28 +14,28 @@ from cvmtc.analyses.truth.result import Extrapolation
 from cvmtc.plots.figure import COLOURS, axis_label, column, composition_label, figure, plain
 
 _NARROW = 0.07
-"""A name of four letters needs this width in composition. A narrower region has its name beside it."""
+"""The width in composition that a name of four letters needs. A narrower region has its name beside it."""
 _TALL = 0.3
 """A region counts as tall if it spans this share of the diagram's height."""
 _SLIVER = 0.04
-"""One that spans less than this has no room for its name."""
+"""A region that spans less than this share of the diagram's height has no room for its name."""
 
 Edges = tuple[BoundaryPoint, BoundaryPoint]
-"""On either side of one phase at one temperature."""
+"""The boundaries on the left and on the right of one phase, at one temperature."""
 
 
 def plot_alloy_diagram(diagram: AlloyDiagram, path: str, simulated: Sequence[Extrapolation] = ()) -> None:
     """The cluster's boundaries and transitions, and over them any true transitions with their uncertainties."""
     first = diagram.points[0]
     true = [result for result in simulated if result.t_c]
-    transitions = [*(own.t_c or 0 for own in diagram.points), *column(true, "t_c")]
+    transitions = [*(point.t_c or 0 for point in diagram.points), *column(true, "t_c")]
     top = 1.12 * max([*transitions, *column(diagram.boundaries, "temperature")]) or 1
     with figure(path, 6.5, 5) as canvas:
         axes = canvas.subplots()
         _draw_lines(axes, diagram.boundaries, diagram.doubtful)
-        _name_phases(axes, tuple(own for own in diagram.boundaries if own.temperature not in diagram.doubtful))
-        found = [point for point in diagram.points if point.t_c]
-        axes.plot(column(found, "composition"), column(found, "t_c"), "o", ms=3, color=COLOURS[1], label="$T_c(x)$")
+        _name_phases(axes, tuple(point for point in diagram.boundaries if point.temperature not in diagram.doubtful))
+        ordered = [point for point in diagram.points if point.t_c]
+        axes.plot(column(ordered, "composition"), column(ordered, "t_c"), "o", ms=3, color=COLOURS[1], label="$T_c(x)$")
         if true:
             x, t_c, errors = (column(true, name) for name in ("composition", "t_c", "t_c_uncertainty"))
             axes.errorbar(x, t_c, errors, fmt="s", ms=4, color="black", zorder=3, label="Monte Carlo")
@@ -55,10 +55,10 @@ def plot_alloy_diagram(diagram: AlloyDiagram, path: str, simulated: Sequence[Ext
 
 
 def _draw_lines(axes: Axes, points: tuple[BoundaryPoint, ...], doubtful: tuple[float, ...]) -> None:
-    """Nothing is joined or shaded towards a doubtful temperature."""
+    """Draw the boundaries and shade the regions of two phases. Nothing is joined towards a doubtful temperature."""
     temperatures = sorted({*column(points, "temperature"), *doubtful})
-    sound = [pair for pair in pairwise(temperatures) if not set(pair) & set(doubtful)]
-    colder, hotter = {hot: cold for cold, hot in sound}, dict(sound)
+    trusted = [pair for pair in pairwise(temperatures) if not set(pair) & set(doubtful)]
+    colder, hotter = {hot: cold for cold, hot in trusted}, dict(trusted)
     lines = defaultdict(list)
     for point in points:
         lines[point.boundary].append(point)
@@ -72,17 +72,21 @@ def _draw_lines(axes: Axes, points: tuple[BoundaryPoint, ...], doubtful: tuple[f
                 [below, *Ts], [lefts[0], *lefts], [rights[0], *rights], color="0.85", linewidth=0, label="two phases"
             )
             axes.plot([*lefts, *rights[::-1]], [*Ts, *Ts[::-1]], color=COLOURS[0], linewidth=1.2)
-    for (name, _), rows in _regions(points).items():  # where a phase begins or ends, its two sides join
+    # Where a phase begins (end 0) or ends (end -1), a level line joins its two sides.
+    for (name, _), rows in _regions(points).items():
         for end in (0,) if name == "disordered" else (0, -1):
             left, right = rows[end]
-            is_known = left.temperature in (hotter if end else colder) or (end and left.temperature == temperatures[-1])
+            if end == 0:
+                is_known = left.temperature in colder
+            else:
+                is_known = left.temperature in hotter or left.temperature == temperatures[-1]
             if is_known and left is lines[left.boundary][end] and right is lines[right.boundary][end]:
                 dashes = "--" if left.transition == "continuous" else "-"
                 axes.plot(_span(rows[end]), [left.temperature] * 2, dashes, color=COLOURS[0], linewidth=1.2)
 
 
 def _regions(points: tuple[BoundaryPoint, ...]) -> dict[tuple[str, int], list[Edges]]:
-    """Each phase that lies between two others, from cold to hot."""
+    """The edges of each region of one phase between two boundaries, from cold to hot, by its name and a number."""
     isotherms = defaultdict(list)
     for point in sorted(points, key=lambda point: (point.temperature, point.field)):
         isotherms[point.temperature].append(point)
@@ -96,6 +100,7 @@ def _regions(points: tuple[BoundaryPoint, ...]) -> dict[tuple[str, int], list[Ed
 
 
 def _span(edges: Edges) -> tuple[float, float]:
+    """The least and the greatest composition of the phase between these edges."""
     left, right = edges
     return left.right_composition, right.left_composition
 
@@ -106,7 +111,10 @@ def _is_near(edges: Edges, composition: float) -> bool:
 
 
 def _name_phases(axes: Axes, points: tuple[BoundaryPoint, ...]) -> None:
-    """Each name goes halfway up its region, or low in a small one, which narrows upwards. A lobe gets none."""
+    """Write the name of each ordered phase halfway up its region, or low in a small one, which narrows upwards.
+
+    A lobe, which is a region at the compositions of another with the same name, gets none.
+    """
     named: dict[str, list[Edges]] = defaultdict(list)
     for (name, _), rows in _regions(points).items():
         Ts = [left.temperature for left, _ in rows]

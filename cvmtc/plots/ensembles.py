@@ -29,7 +29,7 @@ def plot_ensemble(summaries: list[EnsembleSummary], title: str, unit: str | None
 
 
 def _bars(axes: Any, xs: list[float], rows: list[EnsembleSummary], name: str, label: str) -> None:
-    """One quantity, with its standard errors."""
+    """Draw the mean of the quantity `name` in each row, with its standard error."""
     axes.errorbar(xs, column(rows, name), column(rows, f"{name}_error"), marker="o", ms=3, capsize=2, label=label)
 
 

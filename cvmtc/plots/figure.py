@@ -36,7 +36,7 @@ LABELS = {
     "edwards_anderson": r"Edwards-Anderson $q$",
 }
 _UNITS = {"temperature": "K", "t_c": "K", "beta": "1/K", "beta_c": "1/K", "susceptibility": "1/{}"}
-"""Of each quantity, if the couplings have a unit, for which {} stands."""
+"""The unit of each quantity when the couplings have one. {} stands for the couplings' unit."""
 _UNITS |= dict.fromkeys(("field", "crystal_field", "free_energy", "energy"), "{}")
 _UNITS |= dict.fromkeys(("entropy", "specific_heat"), "$k_B$")
 _STYLE: Any = {
@@ -85,5 +85,5 @@ def plain(text: str) -> str:
 
 
 def column(rows: Iterable[object], name: str) -> list[float]:
-    """An attribute of each row, with a gap where it is missing."""
+    """An attribute of each row, with NaN where it is missing, which leaves a gap in a curve."""
     return [math.nan if (value := getattr(row, name)) is None else value for row in rows]

@@ -13,14 +13,14 @@ def plot_ladder(points: list[CriticalPoint], path: str) -> None:
     clusters = [point for point in points if point.cluster != REFERENCE]
     with figure(path, 6, 1.8 + 0.3 * len(clusters)) as canvas:
         axes = canvas.subplots()
-        places = list(range(len(clusters)))
-        mark_by_phase(axes, clusters, [point.t_c or 0 for point in clusters], places)
+        heights = list(range(len(clusters)))
+        mark_by_phase(axes, clusters, [point.t_c or 0 for point in clusters], heights)
         if (true := points[0].reference_beta_c) is not None:
             axes.axvline(1 / true, color="black", linewidth=1, label=f"true $T_c = {1 / true:.4g}$", clip_on=False)
-        for place, point in zip(places, clusters, strict=True):
+        for height, point in zip(heights, clusters, strict=True):
             if point.t_c:
-                axes.annotate(f"{point.t_c:.4g}", (point.t_c, place), (7, -3), textcoords="offset points", fontsize=8)
-        axes.set_yticks(places, [plain(point.cluster) for point in clusters])
+                axes.annotate(f"{point.t_c:.4g}", (point.t_c, height), (7, -3), textcoords="offset points", fontsize=8)
+        axes.set_yticks(heights, [plain(point.cluster) for point in clusters])
         axes.set(
             xlabel=axis_label("t_c", points[0].unit), title=plain(points[0].lattice), ylim=(len(clusters) - 0.5, -0.5)
         )

@@ -46,7 +46,7 @@ def plot_phase_diagram(
 
 
 def mark_true_values(axes: Axes, points: list[CriticalPoint], xs: Sequence[float], with_known: bool = True) -> None:
-    """The references. Computed ones have error bars of twice the uncertainty, and exact ones are joined by a line."""
+    """Draw the true T_c of each point. Computed ones have bars of twice the uncertainty, and exact ones a line."""
     true = column(points, "reference_t_c")
     if any((point.reference_source or "").startswith(COMPUTED) for point in points):
         bars = [2 * uncertainty for uncertainty in column(points, "reference_t_c_uncertainty")]
@@ -57,18 +57,18 @@ def mark_true_values(axes: Axes, points: list[CriticalPoint], xs: Sequence[float
 
 
 def mark_by_phase(axes: Axes, points: list[CriticalPoint], xs: Sequence[float], ys: Sequence[float]) -> None:
-    """A colour for each phase, filled where the transition is of first order. A cross is a point with no answer."""
+    """Mark the points with a colour for each phase, filled if first-order. A cross is a point with no answer."""
     phases = _phase_names(points)
     styles = {phase: index for index, phase in enumerate(dict.fromkeys(phases))}
     groups = defaultdict(list)
-    for place, (phase, point) in enumerate(zip(phases, points, strict=True)):
-        groups[phase, point.transition].append(place)
-    for (phase, transition), places in groups.items():
+    for row, (phase, point) in enumerate(zip(phases, points, strict=True)):
+        groups[phase, point.transition].append(row)
+    for (phase, transition), rows in groups.items():
         colour = COLOURS[styles[phase] % len(COLOURS)]
         axes.plot(
-            [xs[place] for place in places],
-            [ys[place] for place in places],
-            "x" if points[places[0]].t_c is None else MARKERS[styles[phase] % len(MARKERS)],
+            [xs[row] for row in rows],
+            [ys[row] for row in rows],
+            "x" if points[rows[0]].t_c is None else MARKERS[styles[phase] % len(MARKERS)],
             color=colour,
             mfc=colour if transition == "first-order" else "white",
             label=f"{phase}, {transition}" if transition else phase,

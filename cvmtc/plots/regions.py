@@ -22,7 +22,10 @@ _BEND = 0.35
 
 
 def plot_regions(kinds: list[RegionKind], path: str) -> None:
-    """The largest regions are on the left. An arrow goes from parent to child, with the number of such parents."""
+    """Draw the Hasse diagram, the largest regions on the left.
+
+    An arrow goes from parent to child, and is labelled with the number of such parents.
+    """
     depths: list[int] = []
     columns = defaultdict(list)
     for index, kind in enumerate(kinds):
@@ -51,7 +54,7 @@ def plot_regions(kinds: list[RegionKind], path: str) -> None:
 
 
 def _draw_region(axes: Axes, kind: RegionKind, centre: Array, shape: Array) -> None:
-    """Its sites and bonds, coloured by the sign of its counting number, above a caption."""
+    """Draw a region's sites and bonds, coloured by the sign of its counting number, above a caption."""
     if kind.counting_number > 0:
         colour = COLOURS[0]
     elif kind.counting_number < 0:
@@ -67,7 +70,7 @@ def _draw_region(axes: Axes, kind: RegionKind, centre: Array, shape: Array) -> N
 
 
 def _draw_arrow(axes: Axes, parent: Array, child: Array, bend: float, label: str) -> None:
-    """Between the regions with these centres. The label sits on the arc, 70% of the way along."""
+    """Draw an arrow between the regions with these centres. The label sits on the arc, 70% of the way along."""
     gap = np.array([_RADIUS + 0.1, 0])
     start, end = parent + gap, child - gap
     arrow = {"arrowstyle": "->", "color": "0.45", "connectionstyle": f"arc3,rad={-bend}"}

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from cvmtc.numeric.strips.study import Finding
 
 _CROSSINGS = 7
-"""Only this many of the last are drawn."""
+"""Only this many crossings are drawn: those of the widest strips."""
 _TICK_SPACING = 0.06
 """The least distance between two labels, as a fraction of the axis."""
 
@@ -35,7 +35,7 @@ def plot_strips(result: Extrapolation, path: str) -> None:
 
 
 def _scaled_gaps(axes: Axes, finding: Finding, unit: str | None) -> None:
-    """x = width / (2 pi correlation length), where both are in the units in which correlations are isotropic."""
+    """Draw each strip's scaled gap x = L / (2 pi xi) against T, in units of length that make correlations isotropic."""
     aspect = finding.exponents.aspect
     scale = 2 * math.pi * (aspect or 1)
     for curve, colour in zip(finding.curves, COLOURS, strict=False):

@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 
 
 _MARKED_POINTS = 30
-"""A curve with fewer points shows each."""
+"""A curve with fewer points than this has a marker on each."""
 _LOGARITHMIC_RANGE = 30
 """A susceptibility that varies by a larger factor gets a logarithmic axis."""
 
 
 def panels(canvas: Figure, names: tuple[str, ...], x: str = "temperature", unit: str | None = None) -> dict[str, Any]:
-    """Two rows of panels, one for each quantity."""
+    """The axes for each of these quantities, by name, in two rows of panels that share the quantity `x`."""
     grid = canvas.subplots(2, (len(names) + 1) // 2, sharex=True)
     for axes in grid[-1]:
         axes.set_xlabel(axis_label(x, unit))
@@ -32,7 +32,7 @@ def panels(canvas: Figure, names: tuple[str, ...], x: str = "temperature", unit:
 
 
 def plot_sweep(points: list[SweepPoint], comparisons: Comparisons, path: str) -> None:
-    """Against temperature with a curve for each field, or the reverse if there are more fields."""
+    """Draw a sweep against temperature with a curve for each field, or the reverse if there are more fields."""
     by_field = len({point.field for point in points}) > len({point.temperature for point in points})
     x, other, symbol = ("field", "temperature", "T") if by_field else ("temperature", "field", "h")
     order = "magnetization" if any(point.field for point in points) else "order_parameter"
@@ -65,7 +65,7 @@ def plot_sweep(points: list[SweepPoint], comparisons: Comparisons, path: str) ->
 
 
 def plot_alloy_sweep(points: list[SweepPoint], lattice: str, components: tuple[str, ...], path: str) -> None:
-    """Against temperature with a curve for each composition, or the reverse. Open circles mark two phases."""
+    """Draw an alloy's sweep against T, a curve for each composition, or the reverse. Open circles mark two phases."""
     by_composition = len({point.composition for point in points}) > len({point.temperature for point in points})
     x, other, symbol = ("composition", "temperature", "T") if by_composition else ("temperature", "composition", "x")
     names = ("free_energy", "energy", "entropy", "order_parameter", "specific_heat", "field")

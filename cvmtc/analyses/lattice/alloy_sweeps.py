@@ -23,7 +23,7 @@ from cvmtc.phases.ordered import Phase
 
 TWO_PHASE = "two-phase"
 _SINGULAR = 1e12
-"""A condition number beyond which the responses are left out."""
+"""The largest condition number of the linearised equations at which the responses are still given."""
 _INCOMPLETE = "an unstable state lies lower at some composition, so an order of longer period may have been missed"
 
 Parts = list[tuple[float, Point]]
@@ -43,13 +43,14 @@ def alloy_points(study: AlloyStudy, Ts: list[float], compositions: list[float]) 
 
 
 def _pure(point: SweepPoint, study: AlloyStudy) -> SweepPoint:
+    """The row of a pure component, at a composition of 0 or 1. All spins are alike, so there is no entropy."""
     net = study.system.lattice
     spin = net.spins[0].values[0]
     m = spin if point.composition else -spin
     bonds = sum(bond.J for bond in net.bonds) * m**2 * study.system.dim / net.dim
     terms = sum(term.J * m ** sum(term.powers) for term in net.terms)
-    wells = sum(own.crystal_field for own in net.spins) * m**2
-    energy = (wells - bonds - terms) / len(net.sites) - _own_field(study) * m
+    crystal_fields = sum(site_spin.crystal_field for site_spin in net.spins) * m**2
+    energy = (crystal_fields - bonds - terms) / len(net.sites) - _field_of_terms(study) * m
     return replace(
         point,
         phase="pure",
@@ -63,12 +64,13 @@ def _pure(point: SweepPoint, study: AlloyStudy) -> SweepPoint:
     )
 
 
-def _own_field(study: AlloyStudy) -> float:
-    """The uniform field among the problem's terms, in the unit of the net."""
+def _field_of_terms(study: AlloyStudy) -> float:
+    """The uniform field that the problem's single-site terms amount to, in the unit of the temperature."""
     return study.problem.bias * study.problem.material.kelvin
 
 
 def _mixture(point: SweepPoint, study: AlloyStudy, answer: Answer) -> SweepPoint:
+    """The row of a composition between 0 and 1, with any doubts about its cluster. A failure is a row too."""
     point = replace(point, cluster=answer.cluster)
     try:
         point = _equilibrium(point, study, answer)
@@ -79,7 +81,11 @@ def _mixture(point: SweepPoint, study: AlloyStudy, answer: Answer) -> SweepPoint
 
 @numerical_failures()
 def _equilibrium(point: SweepPoint, study: AlloyStudy, answer: Answer) -> SweepPoint:
-    """Above its transition the alloy is disordered. Below, the order that set in joins the isotherm's search."""
+    """The row of the alloy's equilibrium state, which has one phase or two.
+
+    Above its transition the alloy is disordered. Below, the state is read off the isotherm, whose search for phases
+    starts from the order that set in.
+    """
     onset, outcome = answer.onset, answer.outcome
     if onset is None:
         assert isinstance(outcome, NoAnswerError)
@@ -93,28 +99,31 @@ def _equilibrium(point: SweepPoint, study: AlloyStudy, answer: Answer) -> SweepP
         return _measured(point, study, alloy, [(1.0, state.mirrored() if study.is_mirrored(composition) else state)])
     isotherm = Isotherm(alloy, beta, study.seeds(answer).values())
     m = alloy.magnetization(composition)
-    found = isotherm.at(m)
+    stable = isotherm.at(m)
     if isotherm.is_incomplete:
         point = replace(point, note=joined(point.note, _INCOMPLETE))
-    if not isinstance(found, TieLine):
-        return _measured(point, study, alloy, [(1.0, found)])
-    share = (m - found.left.m) / (found.right.m - found.left.m)  # the lever rule
-    return _measured(point, study, alloy, [(1 - share, found.left), (share, found.right)])
+    if not isinstance(stable, TieLine):
+        return _measured(point, study, alloy, [(1.0, stable)])
+    share = (m - stable.left.m) / (stable.right.m - stable.left.m)  # the lever rule
+    return _measured(point, study, alloy, [(1 - share, stable.left), (share, stable.right)])
 
 
 def _measured(point: SweepPoint, study: AlloyStudy, alloy: Alloy, parts: Parts) -> SweepPoint:
-    """Helmholtz's free energy and the energy: those without the field that holds the composition."""
+    """The row with the thermodynamics of these phases, per site.
+
+    The free energy is Helmholtz's: like the energy, it leaves out the field that holds the composition.
+    """
     T, first = point.temperature, parts[0][1]
     m = alloy.magnetization(point.composition or 0.0)
     shares = np.array([share for share, _ in parts])
-    free_energy = first.field * m - T * first.log_z - _own_field(study) * m
-    entropy = float(shares @ [own.phase.observables.entropy for _, own in parts])
-    orders = [order_of(alloy.system, own.phase.cell, own.phase.observables.moments, True) for _, own in parts]
+    free_energy = first.field * m - T * first.log_z - _field_of_terms(study) * m
+    entropy = float(shares @ [part.phase.observables.entropy for _, part in parts])
+    orders = [order_of(alloy.system, part.phase.cell, part.phase.observables.moments, True) for _, part in parts]
     point = replace(
         point,
         field=study.user_field(first.field),
         phase=orders[0].phase if len(parts) == 1 else TWO_PHASE,
-        order=" + ".join(own.structure.name for _, own in parts),
+        order=" + ".join(part.structure.name for _, part in parts),
         wavevector=next((order.wavevector for order in orders if order.wavevector), None),
         order_parameter=float(shares @ [order.parameter for order in orders]),
         free_energy=free_energy,
@@ -130,10 +139,12 @@ def _measured(point: SweepPoint, study: AlloyStudy, alloy: Alloy, parts: Parts) 
 
 
 def _with_responses(point: SweepPoint, parts: Parts) -> SweepPoint:
-    """On warming, the field moves at the rate r that keeps the composition, or keeps two phases in equilibrium.
+    """The row with the specific heat at fixed composition, and the susceptibility.
 
-    Then c = beta^2 sum of share x Var(-H - (h - T r) M). For one phase h - T r makes that variance least, and for two
-    r = -(s2 - s1) / (m2 - m1), as Clausius and Clapeyron have it.
+    On warming, the field moves at the rate r = dh/dT that keeps the composition, or keeps two phases in equilibrium.
+    The specific heat is beta^2 times the variance of -H + (h - T r) M, averaged over the phases by their shares. For
+    one phase, h - T r is the field that makes this variance least. For two, r = -(s2 - s1) / (m2 - m1) by the
+    Clausius-Clapeyron relation.
     """
     T, first, last = point.temperature, parts[0][1], parts[-1][1]
     if first is last:
@@ -144,14 +155,14 @@ def _with_responses(point: SweepPoint, parts: Parts) -> SweepPoint:
         response = math.inf
         entropy_gain = last.phase.observables.entropy - first.phase.observables.entropy
         field = first.field + T * entropy_gain / (last.m - first.m)
-    heat = sum(share * _variance(own, 1, field) for share, own in parts) / T**2
+    heat = sum(share * _variance(part, 1, field) for share, part in parts) / T**2
     if math.isnan(heat):
         return replace(point, note=joined(point.note, "it is too cold, or too near a transition, for the responses"))
     return replace(point, specific_heat=max(heat, 0.0), susceptibility=max(response, 0.0) / T)
 
 
 def _variance(point: Point, energy: float, field: float) -> float:
-    """Per site, of `field` times M less `energy` times H; not a number if rounding error would spoil it."""
+    """The variance per site of `field` * M - `energy` * H; NaN if rounding error would spoil it."""
     equations = point.phase.state.equations
     signed_field = -field if point.is_mirrored else field
     operator = energy * equations.minus_energy + signed_field * equations.in_field

@@ -27,13 +27,13 @@ from cvmtc.phases.diagram import Transition
 from cvmtc.readers.catalog import LatticeSpec, ModelOptions, resolve
 
 _DIGITS = 14
-"""Of a composition and its mirror image, so that 0.3 and 0.7 are solved once."""
+"""The decimals to which a composition is rounded, so that mirror images such as 0.3 and 0.7 are solved once."""
 _ZERO_FIELD = 1e-11
-"""In local fields. A smaller one is the rounding error of zero, as in a symmetric miscibility gap."""
+"""A field below this fraction of the local field is zero but for rounding, as in a symmetric miscibility gap."""
 _WORK_OF_A_BACKGROUND = 5e7
-"""In the units of `numeric.work`: about as long as one simulation."""
+"""The work allowed for the boundaries of `affordable_diagram`, in the units of `numeric.work`: about one simulation."""
 _SCALE_COMPOSITIONS = (0.5, 0.25, 0.75)
-"""These compositions set the scale of a diagram, whichever were asked for."""
+"""The compositions whose T_c set the temperature scale of a diagram, whichever were asked for."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,21 +49,24 @@ class BoundaryPoint:
     right_order: str
     right_composition: float
     field: float
-    """In which they meet: half the difference of the components' chemical potentials."""
+    """The field in which the two phases meet: half the difference of the components' chemical potentials."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class AlloyDiagram:
+    """The temperature-composition diagram of a binary alloy."""
+
     points: tuple[CriticalPoint, ...]
-    """For each composition: the hottest point at which that alloy is no longer one disordered phase."""
+    """The transition at each composition: the hottest point at which that alloy is no longer one disordered phase."""
     boundaries: tuple[BoundaryPoint, ...] = ()
     doubtful: tuple[float, ...] = ()
     """The temperatures at which boundaries are missing, or may be."""
     components: tuple[str, ...] = ()
     """What s = -1 and s = +1 stand for, if the lattice says."""
     status: Status = "ok"
+    """Whether the boundaries could be traced. Each of the `points` has its own status."""
     note: str | None = None
-    """These two are of the boundaries."""
+    """What is missing from the boundaries, or doubtful about them."""
 
 
 def alloy_diagram(
@@ -92,7 +95,7 @@ def alloy_diagram(
 
 
 def affordable_diagram(problem: Problem, compositions: list[float]) -> AlloyDiagram:
-    """That of the default cluster, as a background for true transitions. It has no boundaries if those are slow."""
+    """The default cluster's diagram, as a background for true transitions. It has no boundaries if those are slow."""
     study = AlloyStudy(problem, None, None)
     points = tuple(study.critical_point(x) for x in compositions)
     diagram = AlloyDiagram(points=points, components=problem.material.components)
@@ -115,25 +118,28 @@ class AlloyStudy:
         self._answers: dict[float, Answer] = {}
 
     def is_mirrored(self, composition: float) -> bool:
+        """Whether this composition x is solved as its mirror image 1 - x, which has all spins reversed."""
         return self.system.lattice.is_symmetric and composition < 0.5
 
     def answer(self, composition: float) -> Answer:
+        """The transition at this composition or at its mirror image, with the cluster that found it."""
         solved = round(1 - composition if self.is_mirrored(composition) else composition, _DIGITS)
         if solved not in self._answers:
             self._answers[solved] = self.clusters.answer(solved)
         return self._answers[solved]
 
     def user_field(self, field: float) -> float:
-        """From a field in the unit of the net that includes the problem's own."""
+        """The applied field in the user's unit, from the solver's field, which includes the single-site terms."""
         is_zero = abs(field) < _ZERO_FIELD * self.system.local_field
         return (0.0 if is_zero else field / self.problem.material.kelvin) - self.problem.bias
 
     @cached_property
     def lattice_notes(self) -> list[str]:
+        """The notes on a user's lattice that falls into pieces."""
         return connection_notes(self.problem.net) if self.problem.source else []
 
     def critical_point(self, composition: float, effort: str = KNOWN) -> CriticalPoint:
-        """One row; a failure is a row too. `effort` is as `reference` in `critical`."""
+        """The row of one composition; a failure is a row too. `effort` is as `reference` in `critical`."""
         point = replace(blank_point(self.problem, self.clusters.name), composition=composition, field=None)
         if composition in (0, 1):
             return replace(point, **located(math.inf))
@@ -147,30 +153,30 @@ class AlloyStudy:
         point = self._beside_the_truth(point, answer.doubts, effort)
         return replace(point, note=joined(point.note, *self.lattice_notes))
 
-    def _with_transition(self, point: CriticalPoint, onset: Onset, found: Transition) -> CriticalPoint:
-        """With the temperature, the field, and the name and the composition of the phase that appears."""
-        note = None if found.kind == FIRST_ORDER else found.note
-        point = replace(point, **located(found.beta), transition=found.kind, note=note)
-        if found.order is None:
+    def _with_transition(self, point: CriticalPoint, onset: Onset, transition: Transition) -> CriticalPoint:
+        """The row with T_c, the field, and the name and the composition of the phase that appears."""
+        note = None if transition.kind == FIRST_ORDER else transition.note
+        point = replace(point, **located(transition.beta), transition=transition.kind, note=note)
+        if transition.order is None:
             return point
         composition = point.composition or 0.0
         sign = -1 if self.is_mirrored(composition) else 1
-        structure = structure_of(onset.system, found.new_phase) if found.new_phase else None
-        if structure is None and found.order.phase == "ferromagnetic":
+        structure = structure_of(onset.system, transition.new_phase) if transition.new_phase else None
+        if structure is None and transition.order.phase == "ferromagnetic":
             structure = DISORDERED
-        if found.new_phase and found.kind == FIRST_ORDER:
-            composition = onset.alloy.composition(sign * float(found.new_phase.observables.magnetizations.mean()))
+        if transition.new_phase and transition.kind == FIRST_ORDER:
+            composition = onset.alloy.composition(sign * float(transition.new_phase.observables.magnetizations.mean()))
         return replace(
             point,
-            field=self.user_field(sign * onset.field_at(found.beta)),
-            phase="miscibility gap" if structure == DISORDERED else found.order.phase,
-            order=structure.name if structure else found.order.phase,
-            wavevector=found.order.wavevector,
+            field=self.user_field(sign * onset.field_at(transition.beta)),
+            phase="miscibility gap" if structure == DISORDERED else transition.order.phase,
+            order=structure.name if structure else transition.order.phase,
+            wavevector=transition.order.wavevector,
             composition_ordered=composition,
         )
 
     def _beside_the_truth(self, point: CriticalPoint, doubts: tuple[str, ...], effort: str) -> CriticalPoint:
-        """With a simulated reference and the differences from it. If there is none, the doubts stand in for those."""
+        """The row with a simulated reference and its differences from that; if there is none, with the doubts."""
         if effort == FULL:
             reference = alloy_reference(self.problem, point.composition or 0.0)
             if reference:
@@ -181,14 +187,14 @@ class AlloyStudy:
         return replace(point, note=joined(point.note, *doubts, advice))
 
     def seeds(self, answer: Answer) -> dict[float, Seed]:
-        """The order that sets in, by its temperature; none if there is no answer."""
-        found = answer.outcome
-        if answer.onset is None or isinstance(found, NoAnswerError) or found.new_phase is None:
+        """Where to start the search for ordered phases: {T_c: (field, ordered phase)}, or nothing if none is known."""
+        outcome = answer.outcome
+        if answer.onset is None or isinstance(outcome, NoAnswerError) or outcome.new_phase is None:
             return {}
-        return {1 / found.beta: (answer.onset.field_at(found.beta), found.new_phase)}
+        return {1 / outcome.beta: (answer.onset.field_at(outcome.beta), outcome.new_phase)}
 
     def with_boundaries(self, diagram: AlloyDiagram) -> AlloyDiagram:
-        """They all come from one cluster: the first that finds a transition."""
+        """The diagram with its phase boundaries. They all come from one cluster: the first that finds a transition."""
         points = [*map(self.critical_point, _SCALE_COMPOSITIONS), *diagram.points]
         cluster = next((point.cluster for point in points if point.t_c), None)
         if cluster is None:
@@ -198,18 +204,20 @@ class AlloyStudy:
         alloy = self.clusters.alloy(cluster)
         hottest = max(point.t_c or 0.0 for point in points if point.cluster == cluster)
         answers = [answer for answer in self._answers.values() if answer.cluster == cluster]
-        found = trace(alloy, hottest, {T: seed for answer in answers for T, seed in self.seeds(answer).items()})
+        seeds = {T: seed for answer in answers for T, seed in self.seeds(answer).items()}
+        traced = trace(alloy, hottest, seeds)
         is_mixed = any(point.t_c and point.cluster != cluster for point in diagram.points)
         return replace(
             diagram,
-            boundaries=tuple(self._boundary_points(alloy, found)),
-            doubtful=tuple(sorted({*found.failures, *found.incomplete})),
-            status="not-converged" if found.failures else "ok",
-            note=joined(*_gaps(found), f"the boundaries are those of {cluster}" if is_mixed else None),
+            boundaries=tuple(self._boundary_points(alloy, traced)),
+            doubtful=tuple(sorted({*traced.failures, *traced.incomplete})),
+            status="not-converged" if traced.failures else "ok",
+            note=joined(*_gaps(traced), f"the boundaries are those of {cluster}" if is_mixed else None),
         )
 
-    def _boundary_points(self, alloy: Alloy, found: Boundaries) -> Iterator[BoundaryPoint]:
-        for number, line in enumerate(found.lines(), 1):
+    def _boundary_points(self, alloy: Alloy, traced: Boundaries) -> Iterator[BoundaryPoint]:
+        """The points of the traced lines, as compositions and in the user's unit."""
+        for number, line in enumerate(traced.lines(), 1):
             for T, tie_line in line:
                 yield BoundaryPoint(
                     boundary=number,
@@ -223,12 +231,14 @@ class AlloyStudy:
                 )
 
 
-def _gaps(found: Boundaries) -> Iterator[str]:
+def _gaps(traced: Boundaries) -> Iterator[str]:
+    """The notes on the temperatures at which boundaries are missing."""
+
     def span(temperatures: Iterable[float]) -> str:
         return " to ".join(dict.fromkeys(f"{end(temperatures):.4g}" for end in (min, max)))
 
-    if found.failures:
-        reason = found.failures[max(found.failures)].reason
-        yield f"boundaries are missing at T = {span(found.failures)}: {reason}"
-    if found.incomplete:
-        yield f"at T = {span(found.incomplete)}, some order of longer period is missing from the boundaries"
+    if traced.failures:
+        reason = traced.failures[max(traced.failures)].reason
+        yield f"boundaries are missing at T = {span(traced.failures)}: {reason}"
+    if traced.incomplete:
+        yield f"at T = {span(traced.incomplete)}, some order of longer period is missing from the boundaries"

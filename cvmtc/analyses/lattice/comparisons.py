@@ -19,11 +19,13 @@ from cvmtc.phases.search import LatticeSearch
 _CURVE_POINTS = 400
 """Enough temperatures for a curve to look smooth, even at the peak of the specific heat."""
 _FROZEN = 50
-"""At a larger beta J than this, nothing changes in a plot."""
+"""Onsager's solution is evaluated at no larger beta J than this, beyond which nothing changes in a plot."""
 
 
 @dataclass(frozen=True)
 class Comparisons:
+    """The transitions and the curves that are drawn beside a sweep."""
+
     transitions: list[CriticalPoint]
     """The transition in each field, or only in the first if the plot is against the field."""
     curves: dict[str, list[SweepPoint]]

@@ -43,7 +43,7 @@ MAX_DIGITS = 10_000
 _GUARD_DIGITS = 10
 """A closed form gets this many more digits than are asked for, so that the last one is rounded right."""
 _SOLVER_GUARD_DIGITS = 5
-"""The same for the solver, whose digits cost more."""
+"""The solver gets this many more digits than are asked for: fewer than a closed form, since its digits cost more."""
 
 
 def critical(
@@ -191,9 +191,11 @@ def _bethe_beta(search: LatticeSearch, field: float) -> float | None:
 
 
 class _Solved(NamedTuple):
+    """A cluster's row, before it gets its reference."""
+
     point: CriticalPoint
     doubts: list[str]
-    """What speaks against it. These become notes only if the true value is not known."""
+    """What speaks against the row. These become notes only if the true value is not known."""
 
 
 def _solved(search: LatticeSearch, field: float, digits: int | None) -> _Solved:
@@ -204,15 +206,15 @@ def _solved(search: LatticeSearch, field: float, digits: int | None) -> _Solved:
     point = replace(blank_point(problem, search.system.cluster), field=field)
     point = replace(point, supercells=search.diagram(field).searched)
     try:
-        found = search.transition(field)
+        transition = search.transition(field)
         if field == search.neutral_field:
-            doubts += trust.doubts(search, found)
-        doubts += trust.doubts_of_geometry(search, found)
+            doubts += trust.doubts(search, transition)
+        doubts += trust.doubts_of_geometry(search, transition)
         if problem.bias and not field:
             doubts += trust.neutral_doubts(search, "without the terms of one site")
-        point = replace(point, **located(found.beta), transition=found.kind, note=found.note)
-        if found.order:
-            point = replace(point, phase=found.order.phase, wavevector=found.order.wavevector)
+        point = replace(point, **located(transition.beta), transition=transition.kind, note=transition.note)
+        if transition.order:
+            point = replace(point, phase=transition.order.phase, wavevector=transition.order.wavevector)
             if digits:
                 beta_J = search.precise_beta(digits + _SOLVER_GUARD_DIGITS)
                 point = replace(point, **precisely_located(beta_J, problem.coupling, digits))

@@ -1,7 +1,7 @@
 """Looking into a user's input: its shells of neighbours, and the lattice file that it amounts to.
 
 Nothing is solved here. A *shell* is all the pairs of sites at one distance. It is split into the classes that the
-crystal's symmetry makes equivalent, since each of those may have its coupled J.
+crystal's symmetry makes equivalent, since each of those may have its own J.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from cvmtc.readers.lattices.writer import format_lattice
 _FEWEST_SHELLS = 4
 """A listing has at least this many shells, so that a structure without bonds has some to choose from."""
 _SHELLS_BEYOND = 1
-"""It goes this many past the longest bond, to show what was left out."""
+"""A listing goes this many shells past the longest bond, to show what was left out."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,13 +32,13 @@ class NeighbourShell:
     """Pairs of sites that the crystal's symmetry makes equivalent, and that have one J."""
 
     shell: str
-    """As `[[bonds]]` takes it: a number, with a letter if the pairs at this distance are of several kinds."""
+    """The shell's name in `[[bonds]]`: a number, with a letter if the pairs at this distance are of several kinds."""
     distance: float
     species: str | None
     count: int
     """The number of such neighbours around the site `source`."""
     J: float | None
-    """As it is solved: for H = -sum J s s' with each bond once. None if they have no bond."""
+    """The coupling as it is solved, for H = -sum J s s' with each bond once. None if the pairs have no bond."""
     per_cell: int
     """The number of such pairs in a cell."""
     source: int
@@ -47,7 +47,7 @@ class NeighbourShell:
     """One of the pairs joins the site `source` to the site `target` of the cell at this offset."""
     unit: str | None = None
     symmetry: str | None = None
-    """For a structure: its space group, and the tolerance."""
+    """The space group and its tolerance, in words, if the lattice comes from a structure file."""
 
 
 def _definition(lattice: LatticeSpec, species: Iterable[str] | None, unit: str | None) -> Definition:

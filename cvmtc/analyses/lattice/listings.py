@@ -59,18 +59,19 @@ class RegionKind:
     per_site: float
     ancestors: int
     fields: int
-    """The 4M fields that it receives: one from each ancestor for each product of basis functions that it owns."""
+    """The number of 4M fields into a region: one from each ancestor for each basis function that the region owns."""
     parent_to_child_fields: int
     """The fields that parent-to-child messages use for the same moments."""
     gauge_free: bool
-    """Whether the paper's fields into it are independent and enough."""
+    """Whether the paper's fields into the region are independent, and enough to match its moments."""
     points: tuple[Point, ...] = field(repr=False)
     """The Cartesian positions of one such region."""
     bonds: tuple[tuple[int, int], ...] = field(repr=False)
-    """The bonds between those points."""
+    """The bonds of that region, as pairs of indices into `points`."""
     parents: dict[int, int] = field(repr=False, hash=False)
-    """How many parents it has of each kind, numbered as in the list of kinds."""
+    """The number of parents of each kind. Kinds are numbered as `list_regions` lists them."""
     states: int = 0
+    """The number of states of the region's spins."""
 
 
 def list_regions(

@@ -23,7 +23,7 @@ from cvmtc.regions.graph import TooLargeError
 T = TypeVar("T")
 GLASS = "a spin glass may come first, and this method cannot see one"
 _NEAR_THRESHOLD = 1.0
-"""A diluted lattice that orders below this multiple of its weakest bond hangs together by few of them."""
+"""A diluted lattice counts as near its percolation threshold if T_c is below this multiple of its weakest bond."""
 
 # Refining the quadrature of a Gaussian.
 _POINTS = (3, 4, 6, 8, 12, 16, 24, 32)
@@ -35,7 +35,7 @@ UNSETTLED = 0.02
 _MOST_STATES = 2**19
 """The refinement stops before a region has more states than this, which bounds the time."""
 _QUICK_STATES = 2**16
-"""It stops at this many if the change is already below the square root of `SETTLED`."""
+"""The limit on a region's states once the change is already below the square root of `SETTLED`."""
 
 
 def refined(
@@ -86,7 +86,8 @@ def quadrature_note(change: float) -> str | None:
 def nishimori_temperature(problem: Problem) -> float | None:
     """The temperature of the Nishimori line, where exp(-2 beta J) is the odds of a bond's being reversed.
 
-    Only two states with bonds of one size and random sign have one: Nishimori, Prog. Theor. Phys. 66, 1169 (1981).
+    The line exists for spins of two states, on bonds of one size with random signs or with a Gaussian factor:
+    Nishimori, Prog. Theor. Phys. 66, 1169 (1981). For any other model the result is None.
     """
     disorder, clean = problem.disorder, replace(problem, disorder=None).model.as_ising
     if disorder is None or clean is None:

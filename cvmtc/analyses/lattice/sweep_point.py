@@ -16,7 +16,7 @@ class SweepPoint:
 
     temperature: float
     field: float | None
-    """At a fixed composition: the one that holds it."""
+    """The applied field. At a fixed composition, it is the field that holds that composition."""
     phase: str | None = None
     free_energy: float | None = None
     energy: float | None = None
@@ -28,11 +28,11 @@ class SweepPoint:
     """d magnetization / d field."""
     status: Status = "ok"
     U: float | None = None
-    """With `messages`: the paper's field from a plaquette to a link."""
+    """The paper's field from a plaquette to a link, if `messages` were asked for."""
     u_P: float | None = None
-    """That from a plaquette to a spin."""
+    """The paper's field from a plaquette to a spin."""
     u_L: float | None = None
-    """That from a link to a spin."""
+    """The paper's field from a link to a spin."""
     wavevector: tuple[float, ...] | None = None
     supercells: str | None = None
     note: str | None = None
@@ -40,11 +40,14 @@ class SweepPoint:
     mean_s2: float | None = None
     """The mean of s^2; None for Potts states."""
     unit: str | None = None
-    """Of fields and energies. If there is one, temperatures are in kelvin."""
+    """The unit of fields and energies. If there is one, temperatures are in kelvin."""
     composition: float | None = None
     """The fraction of up spins, if that was fixed. The energies then leave out the field."""
     order: str | None = None
-    """The names of its one or two phases. Each has its own three entries, the poorer in up spins first."""
+    """The names of an alloy's one or two phases.
+
+    Each also has its own name, composition and share of the sites below. Phase 1 is the poorer in up spins.
+    """
     order_1: str | None = None
     composition_1: float | None = None
     share_1: float | None = None
@@ -64,7 +67,7 @@ def check_temperature(system: System, T: float, field: float) -> None:
 
 
 def in_unit(point: SweepPoint, material: Material) -> SweepPoint:
-    """From energies in the unit of the temperature to those in the material's, with its constant."""
+    """The row in the material's unit and with its constant, from one with energies in the unit of the temperature."""
     if point.free_energy is None or point.energy is None:
         return replace(point, unit=material.unit)
     return replace(

@@ -112,7 +112,7 @@ def _rough_and_fine(
 
 
 def _relative_change(rough: SweepPoint, fine: SweepPoint) -> float:
-    """The largest among the free energy, the energy and the order parameter."""
+    """The largest relative change of the free energy, the energy or the order parameter between two quadratures."""
     names = ("free_energy", "energy", "order_parameter")
     return max(quenched.relative_change(getattr(rough, name), getattr(fine, name)) for name in names)
 
@@ -147,12 +147,14 @@ class _ZeroField:
 
     @cached_property
     def diagram(self) -> Diagram | None:
+        """The phase diagram in zero field; None if the search refuses that field."""
         with suppress(InputError):
             return self.search.diagram(self.search.neutral_field)
         return None
 
     @cached_property
     def transition(self) -> Transition | None:
+        """The transition in zero field; None if it has no answer."""
         with suppress(NoAnswerError):
             return self.diagram.transition() if self.diagram else None
         return None
@@ -162,11 +164,14 @@ class _ZeroField:
         """The beta at which the lattice becomes a ferromagnet; infinite if it does not."""
         if self.diagram and self.search.system.lattice.is_ferromagnet and self.diagram.disordered.failure:
             return self.diagram.disordered.beta
-        found = self.transition
-        return found.beta if found and found.order and found.order.phase == "ferromagnetic" else math.inf
+        transition = self.transition
+        if transition and transition.order and transition.order.phase == "ferromagnetic":
+            return transition.beta
+        return math.inf
 
     @cached_property
     def doubts(self) -> list[str]:
+        """What speaks against the transition in zero field."""
         return doubts(self.search, self.transition) if self.transition else []
 
     @cached_property
@@ -199,7 +204,7 @@ def _point(search: LatticeSearch, zero_field: _ZeroField, T: float, field: float
 
 
 def _fold_note(system: System, fold: float | None, beta: float, is_disordered: bool) -> str | None:
-    """The note for a cluster whose paramagnet folds back at beta = `fold`. Just above the fold it has no answer."""
+    """The note for a cluster whose paramagnet folds back at beta = `fold`. A paramagnet near the fold is an error."""
     if fold is None:
         return None
     where = f"the paramagnet of {system.cluster} folds back at T = {1 / fold:.5g}"
@@ -211,7 +216,10 @@ def _fold_note(system: System, fold: float | None, beta: float, is_disordered: b
 
 
 def _magnetized(point: SweepPoint, system: System, below_curie: bool) -> SweepPoint:
-    """A ferromagnet in a field has no sharp phases: it is named for the side of its zero-field transition."""
+    """The row of a ferromagnet in a field, whose order parameter is |m|.
+
+    It has no sharp phases, so it is called ferromagnetic below its T_c in zero field, and paramagnetic above.
+    """
     point = replace(point, order_parameter=abs(point.magnetization or 0.0))
     if below_curie:
         return replace(point, phase="ferromagnetic", wavevector=diagonal_wavevector(0.0, system.dim))

@@ -26,8 +26,9 @@ from cvmtc.readers.catalog import LatticeSpec, ModelOptions, resolve
 from cvmtc.regions.graph import TooLargeError
 
 MEAN_FIELD = "mean-field"
+"""The `cluster` of the first row of a ladder's table."""
 REFERENCE = "reference"
-"""These stand for the `cluster` in the first and the last row of a ladder's table."""
+"""The `cluster` of the last row of a ladder's table, which holds the true value."""
 
 
 def lattice_table(
@@ -104,8 +105,10 @@ def _other_row(auto: LatticeSearch, name: str) -> CriticalPoint | None:
 
 
 def _mean_field_row(auto: LatticeSearch) -> CriticalPoint:
-    found = mean_field_transition(auto.problem)
-    row = replace(blank_point(auto.problem, MEAN_FIELD), **located(found.beta))
-    if found.order is None:
+    transition = mean_field_transition(auto.problem)
+    row = replace(blank_point(auto.problem, MEAN_FIELD), **located(transition.beta))
+    if transition.order is None:
         return row
-    return replace(row, transition=found.kind, phase=found.order.phase, wavevector=found.order.wavevector)
+    return replace(
+        row, transition=transition.kind, phase=transition.order.phase, wavevector=transition.order.wavevector
+    )

@@ -27,19 +27,22 @@ from cvmtc.phases.ordered import Phase
 _ILL_CONDITIONED = 1e8
 """Beyond this condition number the responses are computed with more bits."""
 _SINGULAR = 1e12
-"""Beyond this one they are not given at all, where more bits would take too long."""
+"""Beyond this condition number the responses are not given at all, if more bits would take too long."""
 _LEAST_BITS = 200
-"""The least precision of such a computation."""
+"""The fewest bits with which a state is solved again."""
 _BITS_PER_FIELD = 12
-"""A field theta makes probabilities of exp(-4 theta), and the responses cancel twice as many digits."""
+"""The bits added for each unit of the strongest field theta.
+
+A field theta makes probabilities of exp(-4 theta), and the responses cancel twice as many digits as those have.
+"""
 _MAX_BITS = 20_000
-"""The greatest precision, which bounds the time of one point."""
+"""The most bits with which a state is solved again, which bounds the time of one point."""
 
 # What rounding error leaves in a result.
 _ROUNDING = 1e-9
-"""A quantity that cannot be negative may be so by this much."""
+"""A quantity that cannot be negative may come out negative by this much."""
 _UNMAGNETIZED = 1e-11
-"""What is left of the sum over an antiferromagnet's sublattices."""
+"""A smaller magnetization in zero field is the rounding error of the sum over an antiferromagnet's sublattices."""
 _DIVERGED = -1e9
 """A susceptibility below this is at T_c to the last digit, where it may take either sign."""
 
@@ -82,7 +85,7 @@ def measured(point: SweepPoint, system: System, phase: Phase, diagram: Diagram) 
 
 
 def _measured_precisely(point: SweepPoint, system: System, phase: Phase, diagram: Diagram) -> SweepPoint:
-    """The same, after solving again with as many bits as the strongest field calls for."""
+    """The row of `measured`, after solving the state again with as many bits as its strongest field calls for."""
     strongest = float(abs(phase.state.theta).max())
     sharper = system.with_bits(min(_LEAST_BITS + int(_BITS_PER_FIELD * strongest), _MAX_BITS))
     with sharper.arithmetic.active():
@@ -100,8 +103,8 @@ def _of_vacancies(net: Net) -> tuple[float, float]:
 def _oriented(magnetization: float, field: float, net: Net) -> float:
     """The magnetization with its sign. Where h and -h are alike only h > 0 is solved, so it takes the field's sign.
 
-    Of two mirror images in zero field, the one that points up is given; with unequal spins, the one that does so at
-    T = 0.
+    In zero field the state with m > 0 is given, and not its mirror image. With unequal spins m may change sign on
+    warming, so there it is the state that has m > 0 at T = 0.
     """
     if not field and abs(magnetization) <= _UNMAGNETIZED:
         return 0.0
@@ -122,7 +125,7 @@ def with_messages(point: SweepPoint, system: System, phase: Phase) -> SweepPoint
     sizes = np.array([block.kind.size for block in state.equations.blocks])[layout.block_of]
 
     def theta(size: int, orbits: Array) -> Number:
-        """The field on one of these orbits, in the region with so many sites."""
+        """The field on one of these orbits, in the region that has `size` sites."""
         return state.theta[np.flatnonzero((sizes == size) & orbits[layout.orbit])[0]]
 
     spins = layout.order == 1

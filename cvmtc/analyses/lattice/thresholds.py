@@ -29,11 +29,11 @@ from cvmtc.readers.catalog import LatticeSpec, ModelOptions, resolve
 _ACCURACY = 1e-7
 """The accuracy of a strength that is the zero of a smooth function."""
 _BISECTION_ACCURACY = 2e-4
-"""That of one found by bisection, where every factor of two costs a whole search for a transition."""
+"""The accuracy of a strength found by bisection, where every factor of two costs a whole search for a transition."""
 _FROZEN = 12.0
 """At this beta times the weakest bond, a diluted lattice is at T = 0 to ten digits."""
 _DENSER = 1.3
-"""The fraction kept is raised by this ratio until there is order."""
+"""The search for the threshold of dilution raises the fraction kept by this ratio, until there is order."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +50,7 @@ class DisorderLimits:
     multicritical: float | None = None
     """The strength at which the transition meets the Nishimori line."""
     multicritical_t: float | None = None
-    """The temperature there."""
+    """The temperature at which the transition meets the Nishimori line."""
 
 
 def disorder_limits(
@@ -63,12 +63,14 @@ def disorder_limits(
     coupling: float = 1.0,
     **model: Unpack[ModelOptions],
 ) -> DisorderLimits:
-    """What lies between two strengths of one kind of disorder, in zero field. A point that does not is None.
+    """The threshold and the multicritical point between two strengths of one kind of disorder, in zero field.
+
+    A point that does not lie between them is None.
 
     Args:
         ordered: a disorder such as `pm:0.05`, with which the lattice orders.
         disordered: a stronger one. For dilution it may be left out.
-        cluster: by default that of the first, for all. The other arguments are those of `critical`.
+        cluster: the one used at every strength; by default that of `ordered`. The rest are as in `critical`.
     """
     first, last = Disorder.parse(ordered), Disorder.parse(disordered or ordered)
     if (first.kind, first.ratio) != (last.kind, last.ratio):
@@ -111,6 +113,7 @@ class _CriticalLine:
         self._cold_margin = cache(self._margin)
 
     def _t_c(self, value: float) -> float:
+        """T_c at this strength of the disorder; 0 if there is no transition."""
         if not self.problem_at(value).has_bonds:
             return 0.0
         point = critical_point(LatticeSearch(self.problem_at(value), self.cluster), with_bethe=False)
@@ -145,7 +148,7 @@ class _CriticalLine:
         """
         problem = self.problem_at(ordered)
         neighbours = max(map(len, problem.model.steps)) * problem.dim / problem.model.dim
-        low = 1 / neighbours  # not even a tree orders with so few
+        low = 1 / neighbours  # with a smaller fraction kept, not even a tree orders
         with suppress(NoAnswerError):
             while low < ordered:
                 high = min(_DENSER * low, ordered, 1 - _ACCURACY)

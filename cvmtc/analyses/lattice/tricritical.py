@@ -21,11 +21,11 @@ from cvmtc.phases.search import LatticeSearch
 from cvmtc.readers.catalog import LatticeSpec, ModelOptions, describe, resolve
 
 _HALVINGS = 8
-"""The range is halved up to this many times in search of a value at which a < 0."""
+"""The range of the parameter is halved up to this many times, in search of a negative Landau coefficient."""
 _ACCURACY = 1e-8
-"""The relative accuracy of the parameter, which is about that of a itself."""
+"""The relative accuracy of the parameter, which is about that of the Landau coefficient itself."""
 _VANISHING = 1e-4
-"""At a true zero, a is below this fraction of its first value. Otherwise it changed its sign discontinuously."""
+"""At a true zero, the Landau coefficient is below this fraction of its first value. Otherwise it is discontinuous."""
 _SAME_BETA = 1e-6
 """A first-order transition within this fraction of the instability's beta is the tricritical point, to rounding."""
 
@@ -57,7 +57,7 @@ def tricritical(
     Args:
         parameter: `crystal_field`, `field`, or the name of one of the lattice's.
         between: a value at which the transition is continuous, and one at which it is of first order or absent.
-        cluster: by default that of the first value, for all. The other arguments are those of `critical`.
+        cluster: the one used at every value; by default that of the first. The rest are as in `critical`.
     """
 
     def search_at(value: float, cluster: str | None) -> LatticeSearch:

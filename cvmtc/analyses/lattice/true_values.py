@@ -16,33 +16,38 @@ if TYPE_CHECKING:
     from cvmtc.phases.search import LatticeSearch
 
 _ROUGHEST = 0.02
-"""A quick value with a larger relative uncertainty says too little about a cluster that is a few percent off."""
+"""The largest relative uncertainty of a quick value. A rougher one cannot judge a cluster that is a few percent off."""
 _WORTH_A_NOTE = 0.035
 """The relative error of a cluster's T_c that gets a note. It lies between harmless, 2%, and misleading, 5%."""
 
 
 def computed_reference(problem: Problem, field: float, effort: str, guide: LatticeSearch | None) -> Reference | None:
-    """The true transition by the routes of `extrapolate`; None if they have none. `guide` has been solved already."""
+    """The true transition by the routes of `extrapolate`; None if they have none.
+
+    `guide` is the cluster's search, already solved, which a quick estimate reuses.
+    """
     from cvmtc.analyses.truth.extrapolation import QUICK_BUDGET, true_transition
     from cvmtc.analyses.truth.request import Request
     from cvmtc.analyses.truth.result import ANOTHER_ORDER, relative_uncertainty
 
     request = Request(problem, field)
+    if effort == QUICK:
+        request = replace(request, budget=QUICK_BUDGET, known_search=guide)
     try:
-        found = true_transition(
-            replace(request, budget=QUICK_BUDGET, known_search=guide) if effort == QUICK else request
-        )
+        result = true_transition(request)
     except InputError:  # no route takes this model
         return None
-    if found.beta_c is None or (effort == QUICK and found.status == "ok" and relative_uncertainty(found) > _ROUGHEST):
+    if result.beta_c is None:
         return None
-    method = found.method or ""
+    if effort == QUICK and result.status == "ok" and relative_uncertainty(result) > _ROUGHEST:
+        return None
+    method = result.method or ""
     source = method if method.startswith("exact") else COMPUTED + method
-    if found.beta_c == math.inf:
-        return Reference(math.inf, 0.0, f"{source}; {found.note}")
-    is_same_guide = guide is not None and found.cluster == guide.system.cluster
-    is_another_order = is_same_guide and ANOTHER_ORDER in (found.note or "")
-    return Reference(found.beta_c, found.uncertainty or 0.0, source, found.transition, is_another_order)
+    if result.beta_c == math.inf:
+        return Reference(math.inf, 0.0, f"{source}; {result.note}")
+    is_same_guide = guide is not None and result.cluster == guide.system.cluster
+    is_another_order = is_same_guide and ANOTHER_ORDER in (result.note or "")
+    return Reference(result.beta_c, result.uncertainty or 0.0, source, result.transition, is_another_order)
 
 
 def alloy_reference(problem: Problem, composition: float) -> Reference | None:
@@ -51,15 +56,16 @@ def alloy_reference(problem: Problem, composition: float) -> Reference | None:
     from cvmtc.analyses.truth.request import Request
 
     try:
-        found = alloy_transition(Request(problem), composition)
-    except InputError:  # it does not take this model
+        result = alloy_transition(Request(problem), composition)
+    except InputError:  # the simulation does not take this model
         return None
-    if found.beta_c is None:
+    if result.beta_c is None:
         return None
-    return Reference(found.beta_c, found.uncertainty or 0.0, f"{COMPUTED}{found.method}", found.transition)
+    return Reference(result.beta_c, result.uncertainty or 0.0, f"{COMPUTED}{result.method}", result.transition)
 
 
 def with_reference(point: CriticalPoint, reference: Reference | None) -> CriticalPoint:
+    """The row with the columns of this reference, and the relative error of its own beta_c."""
     if reference is None:
         return point
     return replace(
@@ -96,6 +102,7 @@ def differences(point: CriticalPoint, reference: Reference) -> list[str]:
 
 
 def missing_reference_note(effort: str) -> str:
+    """The note for a row whose true T_c was sought with this effort, and not found."""
     if effort == QUICK:
         return f"a few seconds did not give the true T_c: run {EXTRAPOLATE}"
     return f"the true T_c was not found, and {EXTRAPOLATE} says why"

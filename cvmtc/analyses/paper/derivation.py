@@ -21,7 +21,7 @@ class DerivationStep:
     """An equation in plain text, with sympy's syntax on either side."""
     latex: str = field(repr=False)
     equation: Any = field(repr=False)
-    """The same as a sympy object."""
+    """The equation as a sympy object."""
 
 
 def derive(dim: int | None = None, *, disorder: str | None = None) -> list[DerivationStep]:
@@ -34,10 +34,10 @@ def derive(dim: int | None = None, *, disorder: str | None = None) -> list[Deriv
 
     kept = Fraction(1) if disorder is None else kept_fraction(disorder)
     if kept == 1:
-        found = steps.steps(dim)
+        equations = steps.steps(dim)
     else:
         beta_c = None if dim is None else critical(dim=dim, disorder=disorder).beta_c
-        found = dilution.steps(kept, dim, beta_c)
+        equations = dilution.steps(kept, dim, beta_c)
     return [
         DerivationStep(
             step=name,
@@ -45,5 +45,5 @@ def derive(dim: int | None = None, *, disorder: str | None = None) -> list[Deriv
             latex=f"{sp.latex(left)} = {sp.latex(right, ln_notation=True)}".replace("operatorname", "mathrm"),
             equation=sp.Eq(left, right, evaluate=False),
         )
-        for name, left, right in found
+        for name, left, right in equations
     ]

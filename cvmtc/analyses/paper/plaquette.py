@@ -12,7 +12,7 @@ from cvmtc.numeric import hypercubic
 
 
 def plaquette_beta(dims: Sequence[int] | Array) -> Array:
-    """The first zero on cooling of the stability determinant, for each dimension."""
+    """The plaquette's beta_c J in each dimension: the first zero, on cooling, of the stability determinant."""
     import sympy
 
     from cvmtc.symbolic import plaquette

@@ -17,9 +17,9 @@ from cvmtc.lattices.hypercubic import CUBES
 from cvmtc.lattices.problem import Problem
 
 MAX_ORDER = {"pair": 300, "plaquette": 300, "cube": 20, "tesseract": 10}
-"""These limits bound the time. Without a closed form, the digits that are needed grow as the square of the order."""
+"""The highest order for each cluster, which bounds the time. Without a closed form, the digits grow as its square."""
 MAX_DILUTED_ORDER = 20
-"""With dilution, each order takes one more iteration of the whole series."""
+"""The highest order with dilution, where each order takes one more iteration of the whole series."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +30,7 @@ class SeriesTerm:
     coefficient: Fraction
     bethe: Fraction
     exact: Fraction | None
-    """The published value, where it is known."""
+    """The published coefficient of the exact series, where it is known."""
 
     @property
     def is_exact(self) -> bool | None:
@@ -89,11 +89,14 @@ def _diluted(order: int, cluster: str, kept: Fraction) -> list[SeriesTerm]:
     from cvmtc.symbolic.dilution import expand
 
     pairs = zip(expand(kept, order, cluster), expand(kept, order, "pair"), strict=True)
-    return [SeriesTerm(order=n, coefficient=own, bethe=bethe, exact=None) for n, (own, bethe) in enumerate(pairs)]
+    return [
+        SeriesTerm(order=n, coefficient=coefficient, bethe=bethe, exact=None)
+        for n, (coefficient, bethe) in enumerate(pairs)
+    ]
 
 
 def solver_series(cluster: str, order: int) -> list[Fraction]:
-    """Read the coefficients off a solution at one enormous d, and verify them at another.
+    """The coefficients of a cluster that has no closed form, read off at one enormous d and verified at another.
 
     With 1/d = 10^-places, the value is a_0 to that many places, which fixes the fraction a_0. Subtracting it and
     multiplying by d leaves a_1 to as many places, and so on.

@@ -35,12 +35,12 @@ _FORMULAS = {
 }
 """beta_c J of Ising spins, for an array of dimensions; NaN where the method does not exist."""
 _CLUSTERS = {"bethe": "pair", "plaquette": "plaquette", "cube": "cube", "tesseract": "tesseract", "mean_field": None}
-"""The cluster that the solver takes for each method that it has."""
+"""The cluster of each method that the lattice solver can compute; None for mean field."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class TableRow:
-    """One dimension. A method that was not asked for, or does not exist there, is None."""
+    """The critical point in one dimension, by each method. One that was not asked for, or does not exist, is None."""
 
     dim: int
     reference: float | None = None

@@ -99,7 +99,7 @@ def test_the_antiferromagnet_mirrors_the_ferromagnet():
     assert (cold.order_parameter, cold.entropy) == pytest.approx((1, 0), abs=1e-9)
 
 
-def test_a_first_order_transition_has_a_jump_and_a_continuous_free_energy():
+def test_a_first_order_transition_is_discontinuous_in_the_order_but_not_the_free_energy():
     below, above = cvmtc.sweep("fcc", coupling=-1, temperatures=[1.893302, 1.893304])
     assert (below.order_parameter > 0.8, above.order_parameter) == (True, 0)
     assert below.free_energy == pytest.approx(above.free_energy, abs=2e-6)
