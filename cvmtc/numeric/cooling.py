@@ -7,11 +7,11 @@ line through its last two values predicts its zero, and the step goes just past 
 from __future__ import annotations
 
 _LARGEST = 0.25
-"""As a fraction of beta. A longer step could pass over a whole window of instability."""
+"""The largest step, as a fraction of beta. A longer one could pass over a whole window of instability."""
 _SMALLEST = 0.005
-"""As a fraction of beta. With shorter steps, a margin that only nears zero would stall the search."""
+"""The smallest step, as a fraction of beta. With shorter ones, a margin that only nears zero would stall the search."""
 _OVERSHOOT = 1.05
-"""A margin can turn positive again soon after the instability, so a step goes only so far past its likely zero."""
+"""A step is this multiple of the distance to the predicted zero. The margin can turn positive again soon after it."""
 
 
 def cooling_step(before: tuple[float, float], now: tuple[float, float], local_field: float, noise: float) -> float:

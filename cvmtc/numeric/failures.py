@@ -1,4 +1,4 @@
-"""A numerical routine that gives up is a result with no answer, and never a traceback."""
+"""Turning the failure of a numerical routine into a `NoAnswerError`, so that the user never sees a traceback."""
 
 from __future__ import annotations
 

@@ -22,7 +22,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.extending import _Intrinsic
 
 _LIBRARIES = sys.stdlib_module_names | {"llvmlite", "numba", "numpy"}
-"""Their functions and classes are known by name, since their versions are part of every digest."""
+"""The modules whose functions and classes enter a digest by name alone, since their versions are part of every one."""
 _VERSIONS = (sys.version, llvmlite.__version__, numba.__version__, np.__version__)
 
 

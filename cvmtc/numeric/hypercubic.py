@@ -14,11 +14,11 @@ from cvmtc.errors import NoAnswerError
 Formula = Callable[[Array, Array], Array]
 """A function of the paper's t = tanh(beta J + (2d - 3) U), and of the dimension d."""
 _SCAN_RATIO = 1.1
-"""The ratio of successive t in the search. The determinant's two roots are further apart than this."""
+"""The ratio of successive t in the search for a root. The determinant's two roots are further apart than this."""
 _COLDEST_T = 0.999
-"""The search ends here: neither root lies beyond."""
+"""The t at which the search ends: neither root lies beyond."""
 _SERIES_RANGE = 0.1
-"""Below this s, five terms give ln I0(s) to rounding error."""
+"""Below this s, five terms of the series of I0(s) give its logarithm to rounding error."""
 
 
 def first_instability(determinant: Formula, beta: Formula, dims: Array) -> Array:

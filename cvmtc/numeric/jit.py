@@ -22,13 +22,13 @@ def kernel(function: F, **options: bool) -> F:
     """Compile a function that Python calls. It frees the interpreter's lock, and is cached on disk if possible."""
     compiled = numba.njit(function, nogil=True, error_model="numpy", **options)
     if not numba.config.DISABLE_JIT:
-        with suppress(RuntimeError, OSError):  # there is no such folder
+        with suppress(RuntimeError, OSError):  # no folder for the cache can be written
             compiled._cache = KernelCache(compiled)
     return cast(F, compiled)
 
 
 def lean_kernel(function: F) -> F:
-    """A kernel that allocates nothing, so that its calls need not count references to their arrays."""
+    """Compile a kernel that allocates nothing, so that its calls need not count references to their arrays."""
     return kernel(function, _nrt=False)
 
 
@@ -38,7 +38,7 @@ def inline(function: F) -> F:
 
 
 def lean_inline(function: F) -> F:
-    """A helper that neither allocates nor returns an array. Threads that share its arrays then share no counter."""
+    """`inline` for a helper that neither allocates nor returns an array. Threads then share no count of references."""
     return cast(F, numba.njit(function, forceinline=True, error_model="numpy", _nrt=False))
 
 

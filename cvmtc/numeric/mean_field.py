@@ -31,8 +31,10 @@ from cvmtc.numeric.ties import first_lowest, largest_entry, ranked, representati
 _SKEW = 0.01
 """A search starts this far from a point of the grid, so that no symmetry holds it on a saddle."""
 _TIE = 1e-12
-"""A wave between the grid's points must be higher by this fraction to replace the simpler one on it. Free energies
-that differ by less are equal."""
+"""Free energies, or eigenvalues, that differ by less than this fraction are equal.
+
+So a wave between the grid's points must be better by this much to replace the simpler one on the grid.
+"""
 _DEGENERATE = 1e-7
 """Eigenvalues closer than this fraction of the local field are equal."""
 _SEARCHES = 3
@@ -40,11 +42,11 @@ _SEARCHES = 3
 _STEP = 1.25
 """The ratio of successive beta in a search."""
 _STEPS = 25
-"""This many steps reach down to about a 200th of the local field."""
+"""The number of steps in a search. They reach down to a temperature of about a 200th of the local field."""
 _ACCURACY = 1e-11
 """The relative accuracy of beta, and the gradient at which a minimum counts as reached."""
 _SEED = 0.99
-"""A seed follows its pattern with this probability."""
+"""An ordered start has the moments of its pattern times this, so that no state has a probability of zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +54,11 @@ class MeanField:
     """The first instability of the disordered state."""
 
     beta: float
-    """At which the disordered state turns unstable; infinite if it never does."""
+    """The beta at which the disordered state turns unstable; infinite if it never does."""
     k: Array
     """The wave vector of the unstable mode, in units of the reciprocal cell."""
     amplitudes: Array
-    """Of the wave, on the moments of each site of the cell."""
+    """The complex amplitude of the mode on each moment of each site of the cell, the largest being 1."""
 
 
 def _averaged(table: Array, probabilities: list[Array], kept: tuple[int, ...]) -> Array:
@@ -64,10 +66,10 @@ def _averaged(table: Array, probabilities: list[Array], kept: tuple[int, ...]) -
     axes = list(range(1, table.ndim + 1))
     translates = 0  # the label of that axis for einsum; the table's are 1, 2, ...
     operands: list[Any] = [table, axes, np.ones(len(probabilities[0])), [translates]]
-    for place, p in enumerate(probabilities):
-        if place not in kept:
-            operands += [p, [translates, axes[place]]]
-    return np.asarray(np.einsum(*operands, [translates, *(axes[place] for place in kept)]))
+    for position, p in enumerate(probabilities):
+        if position not in kept:
+            operands += [p, [translates, axes[position]]]
+    return np.asarray(np.einsum(*operands, [translates, *(axes[position] for position in kept)]))
 
 
 class _Spins:
@@ -84,26 +86,26 @@ class _Spins:
             self.terms.append((np.pad(table, padding), sites_in(cell, net, [support])[0]))
 
     def _free_energy(self, logs: Array, beta: float) -> tuple[float, Array]:
-        """beta F of the cell, and its gradient by the log-probabilities."""
+        """beta F of the cell, and its gradient with respect to the log-probabilities."""
         p = self._probabilities(logs)
-        slopes = np.zeros(self.uniform.shape)  # by the probabilities
+        slopes = np.zeros(self.uniform.shape)  # d (beta F) / d p, up to a constant on each site
         for table, index in self.terms:
-            for place, sites in enumerate(index.T):
-                slopes[sites] -= beta * _averaged(table, list(p[index.T]), (place,))
+            for position, sites in enumerate(index.T):
+                slopes[sites] -= beta * _averaged(table, list(p[index.T]), (position,))
         slopes += np.log(p + TINY)
         value = beta * len(p) * float(energy(self.net, self.cell, p)) + xlogy(p, p).sum()
         return value, (p * (slopes - (p * slopes).sum(axis=1, keepdims=True))).ravel()
 
     def _probabilities(self, logs: Array) -> Array:
-        """Normalised on each site, and zero for the states that are only padding."""
+        """The probabilities, as (sites, states): normalised on each site, and zero for states that are only padding."""
         allowed_logs = np.where(self.uniform > 0, logs.reshape(self.uniform.shape), -np.inf)
         return np.asarray(softmax(allowed_logs, axis=1))
 
     def relaxed(self, start: Array, beta: float) -> tuple[float, Array]:
         """beta f per site, and the probabilities, at the nearest minimum."""
         logs, options = np.log(start + TINY).ravel(), {"ftol": 0, "gtol": _ACCURACY}
-        found = minimize(self._free_energy, logs, (beta,), "L-BFGS-B", jac=True, options=options)
-        return float(found.fun) / len(start), self._probabilities(found.x)
+        minimum = minimize(self._free_energy, logs, (beta,), "L-BFGS-B", jac=True, options=options)
+        return float(minimum.fun) / len(start), self._probabilities(minimum.x)
 
 
 class _Waves:
@@ -124,6 +126,7 @@ class _Waves:
         self.ends, self.blocks = tuple(np.array(ends).T), np.array(blocks)
 
     def _matrix(self, k: Array) -> Array:
+        """L^T J(k) L, with a row for each state of each site of the cell."""
         sites, states = self.roots.shape[:2]
         matrix = np.zeros((sites, sites, states, states), complex)
         phases = np.exp(2j * np.pi * np.array(self.offsets) @ k)
@@ -151,7 +154,7 @@ class _Waves:
 
 
 def _cooling(net: Net) -> list[float]:
-    """The beta that a search visits, from just above the temperature where order could begin."""
+    """The values of beta that a search visits, from just above the temperature where order could begin."""
     return [_STEP**step / net.local_field for step in range(-1, _STEPS)]
 
 
@@ -203,6 +206,6 @@ def first_order_transition(net: Net, patterns: Iterable[Pattern]) -> tuple[float
             colder = middle
         else:
             warmer = middle
-    found = stable_order(colder)
-    assert found is not None
-    return colder, found
+    order = stable_order(colder)
+    assert order is not None
+    return colder, order

@@ -11,15 +11,15 @@ from cvmtc.lattices.net import Net
 from cvmtc.numeric.failures import root_between
 
 _STEP = 1.2
-"""The ratio of successive beta. There is only one root, so the steps can be long."""
+"""The ratio of successive beta in the search. There is only one root, so the steps can be long."""
 _ACCURACY = 1e-13
 """The relative accuracy of the root."""
 _NEGATIVE = -(_ACCURACY**0.5)
-"""A lower eigenvalue is no rounding error. On a chain it only tends to zero."""
+"""An eigenvalue counts as negative only below this. On a chain it tends to zero, where rounding sets its sign."""
 _LARGEST_WEIGHT = 1 - 1e-12
-"""Weights are kept below 1, where the matrix has a pole."""
+"""The largest weight w of a bond. It is kept below 1, where the matrix has a pole."""
 _COLDEST = 0.01
-"""The search ends at this fraction of the temperature at which other searches with this disorder do."""
+"""The search ends at this fraction of `disorder.coldest`, the temperature at which other searches end."""
 
 
 def bethe_spin_glass_beta(net: Net, copies: float, disorder: Frozen) -> float:

@@ -23,7 +23,7 @@ _SAME_SIZE = 1e-6
 
 
 def first_lowest(values: Sequence[float] | Array, tolerance: float) -> int:
-    """The place of the first value that is within the tolerance of the lowest."""
+    """The index of the first value that is within the tolerance of the lowest."""
     return int(np.argmax(np.asarray(values) <= np.min(values) + tolerance))
 
 
@@ -52,7 +52,7 @@ def ranked(items: Iterable[Item], value: Callable[[Item], float], tolerance: flo
 
 
 def representative(vectors: Array) -> Array:
-    """One vector in the span of some columns, whichever basis of it they are.
+    """A vector in the span of the columns of `vectors` that does not depend on which basis of it they are.
 
     For a degenerate eigenvalue LAPACK returns any basis. This is the projection onto the span of the last coordinate
     axis that takes part in it.

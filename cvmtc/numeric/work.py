@@ -13,11 +13,11 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 
 _OPERATIONS_PER_UNIT = 10_000
-"""Multiplications within a product or a factorisation of matrices."""
+"""One unit of work is this many multiplications within a product or a factorisation of matrices."""
 _ENTRIES_PER_UNIT = 100
-"""Entries of an array that go through a few elementwise operations."""
+"""One unit of work is this many entries of an array that go through a few elementwise operations."""
 _UNITS_PER_CALL = 4
-"""What one call of numpy costs, however small its arrays."""
+"""The units of work that one call of numpy costs, however small its arrays."""
 
 
 class OutOfWorkError(Exception):
@@ -32,7 +32,7 @@ class Budget:
 
     @contextmanager
     def spending(self, at_most: float = math.inf) -> Iterator[None]:
-        """Count the work within against this budget alone. Past it, or past `at_most`, raise `OutOfWorkError`."""
+        """Charge the work in the context to this budget alone. Past it, or past `at_most`, raise `OutOfWorkError`."""
         granted = min(self.left, at_most)
         share = Budget(granted)
         try:
@@ -57,7 +57,7 @@ def _counting(budget: Budget | None) -> Iterator[None]:
 
 @contextmanager
 def uncounted(applies: bool = True) -> Iterator[None]:
-    """Within the context, work is free, if this `applies`."""
+    """A context whose work is charged to no budget. If `applies` is false, the context changes nothing."""
     with _counting(None if applies else _current.get()):
         yield
 

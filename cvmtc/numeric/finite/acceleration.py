@@ -16,21 +16,21 @@ from cvmtc.numeric.finite.beliefs import Beliefs
 _MAX_DEPTH = 20
 """The most past steps that are mixed."""
 _HISTORY_BYTES = 300_000_000
-"""Fewer are kept if they would take more memory than this."""
+"""The most memory that the past steps may take, in bytes. Fewer are kept if they would take more."""
 _MIN_DEPTH = 3
-"""This many are kept even on the largest samples."""
+"""This many past steps are kept even on the largest samples."""
 _BYTES_PER_ENTRY = 8 + 4
 """A past step stores a double and a single for each entry of the tables."""
 _RIDGE = 1e-6
-"""Added to the normalised Gram matrix: about the rounding error of its single-precision vectors."""
+"""The ridge on the diagonal of the normalised Gram matrix: about the rounding error of its single-precision vectors."""
 _MAX_STRETCH = 100
-"""A past step is not stretched to explain a residual this many times larger: its rounding error would be too."""
+"""A past step is hardly used against a residual this many times larger, which would magnify its rounding error."""
 _LONGEST_STEP = 3.0
 """No entry of a log-belief is extrapolated by more than this."""
 
 # Momentum.
 _FIRST_BLOCK = 6
-"""Steps between two extrapolations, at first. Oscillating modes must die out within them."""
+"""The number of steps between two extrapolations, at first. Oscillating modes must die out within them."""
 _OSCILLATING = 5
 """A residual this many times the lowest shows that momentum is feeding an oscillation."""
 
@@ -110,7 +110,7 @@ class Momentum:
         self.streak = 0  # the number of blocks in a row in which momentum has helped
         self.lowest = math.inf
         self.previous: Array | None = None  # the log-beliefs at the end of the last block
-        self.extrapolated: Array | None = None  # and those from which this block started
+        self.extrapolated: Array | None = None  # the log-beliefs from which this block started
 
     def observe(self, residual: float) -> None:
         """Count one step, and extrapolate the beliefs if it ends a block."""

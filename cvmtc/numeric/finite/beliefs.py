@@ -16,13 +16,13 @@ from cvmtc.numeric.finite import kernels, quick_kernels
 from cvmtc.numeric.finite.network import Network
 
 _LINEAR_RANGE = 130
-"""Weights are used while every table spans less than e to this power, and logarithms beyond."""
+"""The tables hold weights while the logarithms in each span less than this, and else the logarithms themselves."""
 _UNDERFLOW = 1e-290
 """A weight this small has lost its digits."""
 _NORMALISE_AFTER = 1.0
 """Weights are normalised again once the residuals since the last time add up to this."""
 DAMPED = 0.5
-"""The one rate below 1 that the quick kernels take, since it costs only a square root."""
+"""The rate of a damped sweep. It is the one rate between 0 and 1 that the quick kernels take, as a square root."""
 
 
 class Beliefs:
@@ -60,7 +60,7 @@ class Beliefs:
         return logs
 
     def copy(self) -> Beliefs:
-        """The same beliefs, with no sweeps counted."""
+        """A copy of the beliefs, with no sweeps counted."""
         return Beliefs(self.network, self.logs(), self.even)
 
     def push(self, fields: Array) -> None:
@@ -70,7 +70,7 @@ class Beliefs:
         self.load(logs)
 
     def span(self) -> float:
-        """The range of the log-beliefs."""
+        """The largest entry of the log-beliefs minus the smallest."""
         if self.linear:
             return math.log(self.tables.max()) - math.log(self.tables.min())
         return float(np.ptp(self.logs()))

@@ -17,7 +17,7 @@ from cvmtc.arrays import Array, restrict
 from cvmtc.numeric.jit import inline, kernel
 
 _LOW_BITS = 10
-"""A chunk of this many bits stays in the fastest cache."""
+"""The number of low bits. A chunk with this many stays in the processor's fastest cache."""
 
 
 @cache
@@ -34,15 +34,15 @@ class Product(NamedTuple):
     large: Array
     """The last table."""
     low: Array
-    """(tables, states of the low bits)."""
+    """Each table's offset for each state of the low bits, as (tables, states of the low bits)."""
     high: Array
-    """(tables, chunks). A state's place in a table is the sum of these two look-ups, and of its bit 0."""
+    """Each table's offset for each chunk, as (tables, chunks). A state's index is `low` + `high` + its bit 0."""
     linear: bool
     """Whether the tables hold weights, or else their logarithms."""
 
 
 def product_of(tables: list[Array], masks: list[int], size: int, linear: bool) -> Product:
-    """Index some tables. Each mask has a table's spins among the `size` of the bucket; the largest should come last."""
+    """The `Product` of some tables, the largest last. Each mask has a table's spins among the bucket's `size`."""
     low_bits = min(size - 1, _LOW_BITS)
     high_bits = size - 1 - low_bits
     starts = [*np.cumsum([0, *map(len, tables)])[:-2], 0]  # the large table has an array of its own

@@ -14,7 +14,7 @@ from cvmtc.models.model import Model
 LONG_RANGE = 1.8
 """A higher `correlation_strength` is suspect: from about 2, the sum over paths does not decay with their length."""
 _LEAST_VARIANCE = 1e-6
-"""Added to a variance or a probability, so that a frozen variable does not divide rounding errors."""
+"""The term added to a variance or a probability before dividing by it, since a frozen variable's is rounding error."""
 
 
 def correlation_strength(model: Model, means: list[Array]) -> float:
@@ -35,7 +35,7 @@ def _of_spins(model: Model, magnetizations: Array, correlations: Array) -> float
 
 
 def _of_tables(model: Model, pair_probabilities: Array) -> float:
-    """The same for any number of states, with the largest canonical correlation of each bond."""
+    """The sum over all bonds of their largest canonical correlation squared, for any number of states."""
     pairs = model.tables[1]
     shapes = model.free_states[pairs.sites]
     total = 0.0

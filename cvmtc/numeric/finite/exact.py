@@ -20,19 +20,19 @@ from cvmtc.numeric.finite.buckets import Product, product_of, share_out, sum_out
 from cvmtc.regions.junction_tree import JunctionTree
 
 STORED_BYTES = 2_000_000_000
-"""Messages beyond this are not kept for the way back, but computed again from a few that are."""
+"""The most memory for messages that are kept for the backward pass. Beyond it, they are computed again from a few."""
 _RESCALE_BEYOND = 1e6
-"""Weights are scaled back to 1 only once the largest is this far off, which saves a pass over most tables."""
+"""Weights are scaled back to 1 only once the largest is off by this factor, which saves a pass over most tables."""
 _LINEAR_RANGE = 600
-"""Tables hold weights while their product spans less than e to this power, and logarithms beyond."""
+"""Tables hold weights while the logarithm of their product spans less than this, and else their logarithms."""
 
 
 @dataclass
 class _Bucket:
-    """What is multiplied together before one site is summed over."""
+    """The terms and the messages that are multiplied together before one site is summed over."""
 
     scope: list[int]
-    """Its site and its separator, as places in the order."""
+    """The bucket's site and then its separator, each as its position in the order of summing."""
     children: list[int] = field(default_factory=list)
     terms: list[tuple[int, int, list[int]]] = field(default_factory=list)
     """The kind and the row of each term that it holds, and the term's sites."""
@@ -45,7 +45,7 @@ class _Table:
     values: Array
     is_linear: bool
     span: float
-    """The range of the logarithms, and of zero."""
+    """The range of the logarithms of the weights, widened to include zero."""
 
     @classmethod
     def of(cls, values: Array, is_linear: bool) -> tuple[_Table, float]:
@@ -72,7 +72,7 @@ class _Table:
 
 
 class ExactSolver:
-    """A model's buckets, and the order in which they are summed. Sites are named by their place in the tree's order."""
+    """A model's buckets, and the order in which they are summed. A site is named by its position in `tree.order`."""
 
     def __init__(self, model: Model, tree: JunctionTree) -> None:
         self.model = model
@@ -91,11 +91,11 @@ class ExactSolver:
     def _children_first(self) -> list[int]:
         """The buckets with each after its children; depth first, so that few messages are waiting at any time."""
         pending = [at for at, bucket in enumerate(self.buckets) if len(bucket.scope) == 1]  # the roots
-        found = []
+        parents_first = []
         while pending:
-            found.append(pending.pop())
-            pending += sorted(self.buckets[found[-1]].children, key=lambda at: -len(self.buckets[at].scope))
-        return found[::-1]
+            parents_first.append(pending.pop())
+            pending += sorted(self.buckets[parents_first[-1]].children, key=lambda at: -len(self.buckets[at].scope))
+        return parents_first[::-1]
 
     def solve(self, beta: float) -> tuple[float, list[Array]]:
         """ln Z without the model's constant, and the mean of each of its terms or of each entry of its tables."""
@@ -111,7 +111,7 @@ class ExactSolver:
         return int(self._bytes[last] - self._bytes[first])
 
     def middle(self, first: int, last: int) -> int:
-        """The step that halves the bytes between two others."""
+        """The step of the schedule that halves the memory of the messages from `first` to `last`."""
         half = (self._bytes[first] + self._bytes[last]) // 2
         return int(np.clip(np.searchsorted(self._bytes, half), first + 1, last - 1))
 
@@ -152,21 +152,21 @@ class _Passes:
             self._backward(solver.schedule[step], messages)
 
     def _product(self, at: int, messages: dict[int, _Table]) -> tuple[Product, list[int], list[int], float]:
-        """The product of a bucket's tables: one for all its own terms, and each child's message.
+        """The product of a bucket's tables: one local table for all its terms, and each child's message.
 
-        Also returns the bucket from which each table comes; each term as a subset of the own table's sites; and the
-        logarithm of the scale that was taken out of the own table.
+        Also returns the bucket from which each table comes; each term as a subset of the local table's sites; and the
+        logarithm of the scale that was taken out of the local table.
         """
         bucket = self.buckets[at]
-        own_sites = sorted({site for _, _, sites in bucket.terms for site in sites})
-        subsets = [_mask(sites, own_sites) for _, _, sites in bucket.terms]
-        fields = np.zeros(1 << len(own_sites))
+        local_sites = sorted({site for _, _, sites in bucket.terms for site in sites})
+        subsets = [_mask(sites, local_sites) for _, _, sites in bucket.terms]
+        fields = np.zeros(1 << len(local_sites))
         fields[subsets] = [self.coefficients[kind][row] for kind, row, _ in bucket.terms]
-        own, scale = _Table.of(walsh(fields), is_linear=False)
+        local, scale = _Table.of(walsh(fields), is_linear=False)
 
-        scopes = {at: own_sites} | {child: self.buckets[child].scope[1:] for child in bucket.children}
+        scopes = {at: local_sites} | {child: self.buckets[child].scope[1:] for child in bucket.children}
         sources = sorted(scopes, key=lambda source: len(scopes[source]))
-        tables = [own if source == at else messages[source] for source in sources]
+        tables = [local if source == at else messages[source] for source in sources]
         masks = [_mask(scopes[source], bucket.scope) for source in sources]
         linear = sum(table.span for table in tables) < _LINEAR_RANGE
         product = product_of([table.as_form(linear) for table in tables], masks, len(bucket.scope), linear)
@@ -178,8 +178,8 @@ class _Passes:
         product, *_, scale = self._product(at, messages)
         sums = np.empty(1 << (len(self.buckets[at].scope) - 1))  # numpy asks for large pages, and numba does not
         sum_out(product, sums)
-        message, more = _Table.of(sums, product.linear)
-        self.scales[at] = scale + more
+        message, message_scale = _Table.of(sums, product.linear)
+        self.scales[at] = scale + message_scale
         return message
 
     def _backward(self, at: int, messages: dict[int, _Table]) -> None:
@@ -197,7 +197,7 @@ class _Passes:
 class _TablePasses(_Passes):
     """The passes for any number of states. Tables are logarithms, with their axes in the order of summing."""
 
-    def _own(self, entries: list[Array], kind: int, row: int) -> Array:
+    def _view(self, entries: list[Array], kind: int, row: int) -> Array:
         """One of the model's tables, as a view into `entries`, with its axes in the order of summing."""
         model = self.solver.model
         sites, (start, stop) = model.tables[kind].sites[row], model.tables[kind].starts[row : row + 2]
@@ -207,7 +207,7 @@ class _TablePasses(_Passes):
     def _weights(self, at: int, messages: dict[int, _Table]) -> tuple[Array, Array]:
         """The weights of a bucket's states, relative to the largest for each state of the separator; and ln of that."""
         bucket = self.buckets[at]
-        parts = [(sites, self._own(self.coefficients, kind, row)) for kind, row, sites in bucket.terms]
+        parts = [(sites, self._view(self.coefficients, kind, row)) for kind, row, sites in bucket.terms]
         parts += [(self.buckets[child].scope[1:], messages[child].values) for child in bucket.children]
         parts.sort(key=lambda part: part[1].size)
         logs = np.asarray(sum(np.expand_dims(table, _other_axes(bucket.scope, sites)) for sites, table in parts))
@@ -230,7 +230,7 @@ class _TablePasses(_Passes):
         for child in bucket.children:
             self.probabilities[child] = joint.sum(axis=_other_axes(bucket.scope, self.buckets[child].scope[1:]))
         for kind, row, sites in bucket.terms:
-            self._own(self.moments, kind, row)[...] = joint.sum(axis=_other_axes(bucket.scope, sites))
+            self._view(self.moments, kind, row)[...] = joint.sum(axis=_other_axes(bucket.scope, sites))
 
 
 def _mask(sites: list[int], scope: list[int]) -> int:

@@ -27,9 +27,12 @@ MAX_ENTRIES = 200_000_000
 _CHEAP_BAND_WORK = 1e9
 """A matrix is cheap to factorise if its size times its bandwidth squared is below this."""
 _PLANAR_BANDWIDTH = 40
-"""So is one whose bandwidth squared is below this times its size, as in two dimensions, where little fills in."""
+"""A matrix counts as planar, and so cheap to factorise, if its bandwidth squared is below this times its size.
+
+That is the case in two dimensions, where the factors fill in little.
+"""
 _LARGEST_PLANAR = 500_000
-"""That holds up to this size."""
+"""The size up to which a planar matrix counts as cheap to factorise."""
 _HESSIANS: WeakKeyDictionary[Network, Hessian] = WeakKeyDictionary()
 
 
@@ -38,11 +41,11 @@ class Group:
     """Regions that share equally many subsets with others, so that their covariances stack into one array."""
 
     regions: Array
-    """(regions,)."""
+    """The index of each region in the graph, as (regions,)."""
     masks: Array
-    """(regions, subsets): each shared subset, as bits of its region's sites."""
+    """Each shared subset, as bits of its region's sites: (regions, subsets)."""
     variables: Array
-    """(regions, subsets): its row of the Hessian."""
+    """Each shared subset's row of the Hessian: (regions, subsets)."""
 
 
 class Hessian:
@@ -98,19 +101,19 @@ class Hessian:
 
     @cached_property
     def _structure(self) -> tuple[Array, Array, Array]:
-        """The place in the matrix's data of each entry of each inverse; then its columns and its row pointers."""
+        """The sparsity pattern: the index in the CSR data of each entry of each inverse; the columns; the pointers."""
         variables = (group.variables.astype(np.int64) for group in self.groups)
         keys = np.concatenate([(v[:, :, None] * self.size + v[:, None, :]).ravel() for v in variables])
-        distinct, places = np.unique(keys, return_inverse=True)
+        distinct, indices = np.unique(keys, return_inverse=True)
         pointers = np.searchsorted(distinct, np.arange(self.size + 1) * self.size)
-        return places.astype(np.int32), (distinct % self.size).astype(np.int32), pointers.astype(np.int32)
+        return indices.astype(np.int32), (distinct % self.size).astype(np.int32), pointers.astype(np.int32)
 
     def matrix(self, inverses: list[Array], shift: float = 0.0) -> sparse.csr_array:
         """sum_r (c_r + shift |c_r|) C_r^-1, from the `inverses`."""
-        places, columns, pointers = self._structure
+        indices, columns, pointers = self._structure
         terms = zip(self.weights(shift), inverses, strict=True)
         entries = np.concatenate([(weight[:, None, None] * inverse).ravel() for weight, inverse in terms])
-        return sparse.csr_array((np.bincount(places, entries), columns, pointers), shape=(self.size,) * 2)
+        return sparse.csr_array((np.bincount(indices, entries), columns, pointers), shape=(self.size,) * 2)
 
     def collect(self, values: list[Array]) -> Array:
         """For each row of the Hessian, the sum of the (regions, shared subsets) `values` that belong to it."""
@@ -119,7 +122,7 @@ class Hessian:
 
     @cached_property
     def is_cheap_to_factorise(self) -> bool:
-        """Judged by the bandwidth, which is estimated from the longest bond in the graph's numbering."""
+        """Whether a sparse factorisation is cheap, by the bandwidth that the longest bond in the numbering suggests."""
         sites = self.network.regions.model.spins
         bonds, _ = self.network.regions.terms[1]
         bandwidth = float(np.ptp(bonds, axis=1).max(initial=0)) * self.size / sites
@@ -169,7 +172,7 @@ def _inverses(moments: Array, starts: Array, masks: Array, floor: float) -> Arra
 
 
 def entries_of(network: Network) -> int:
-    """An upper bound on the entries of the inverse covariances, without listing them."""
+    """An upper bound on the number of entries of the inverse covariances, found without listing them."""
     graph = network.graph
     links = np.bincount(graph.ancestor, minlength=len(graph))
     owned = np.add.reduceat(network.wiring.owned, np.sort(network.wiring.owned_start), dtype=np.int32)
@@ -188,15 +191,15 @@ def _shared_subsets(network: Network, odd: bool) -> tuple[Array, Array, Array]:
     owners = np.concatenate([np.repeat(index_of, np.diff(graph.starts)), index_of[network.inner_regions]])
     holders = np.concatenate([graph.ancestor, network.inner_regions])
     masks = np.concatenate([graph.mask, (1 << wiring.size.astype(np.int32)) - 1])
-    found = []
+    parts = []
     for mask in np.unique(masks).tolist():
         chosen = np.flatnonzero((masks == mask) & (graph.counting[holders] != 0))
         inside = submasks(mask)
         wanted = np.flatnonzero(np.bitwise_count(inside) % 2) if odd else np.arange(len(inside))
         names = wiring.owned_start[owners[chosen], None] + wanted
         row, column = np.nonzero(wiring.owned[names])
-        found.append((holders[chosen[row]], inside[wanted[column]], names[row, column]))
-    regions, subsets, names = map(np.concatenate, zip(*found, strict=True))
+        parts.append((holders[chosen[row]], inside[wanted[column]], names[row, column]))
+    regions, subsets, names = map(np.concatenate, zip(*parts, strict=True))
     return regions, subsets, names
 
 

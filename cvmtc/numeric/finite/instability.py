@@ -27,39 +27,39 @@ from cvmtc.numeric.finite.stability import SoftMode, site_amplitudes, softest_mo
 
 # Solving the paramagnet at one temperature.
 _NEAR_ZERO = 1e-4
-"""Only the digits of an eigenvalue that is closer to zero than this matter."""
+"""An eigenvalue closer to zero than this is needed to all its digits. Elsewhere a rough value will do."""
 _FINE = 1e-12
-"""The tolerance that gives those digits."""
+"""The tolerance of the iteration where the eigenvalue is near zero."""
 _ROUGH = 1e-6
-"""The tolerance elsewhere."""
+"""The tolerance of the iteration where the eigenvalue is far from zero."""
 _MAX_SWEEPS = 5000
-"""A start from nearby solutions that needs more has lost the branch."""
+"""A start from nearby solutions that needs more sweeps than this has lost the branch."""
 _MAX_EXTRAPOLATION = 10
-"""Two solutions are not extrapolated by more than so many times their distance: the slope is mostly rounding error."""
+"""Two solutions are extrapolated by at most this many times their distance, since their slope has rounding error."""
 
 # Rounding error in the eigenvalue.
 _ROUNDING = 1e-15
-"""For a stiffness of 1; it grows in proportion."""
+"""The rounding error of the eigenvalue at a `SoftMode.stiffness` of 1. It grows in proportion to the stiffness."""
 _SIGNIFICANT = 100
-"""This many rounding errors make the eigenvalue's sign certain."""
+"""The sign of an eigenvalue is certain if it is this many rounding errors from zero."""
 _STIFFEST = 2e10
 """Beyond this stiffness, rounding hides the lowest eigenvalue."""
 
 # The steps in beta.
 _GROWTH = 1.2
-"""A step is at most this many times the last one."""
+"""A step in beta is at most this many times the last one, plus the share `_LEAST_GROWTH` of beta."""
 _LEAST_GROWTH = 0.01
-"""Plus this fraction of beta, so that steps recover from being tiny."""
+"""The fraction of beta by which a step may always grow, so that steps recover from being tiny."""
 _LEAST_MARGIN = 1e-6
-"""A smaller eigenvalue is not extrapolated to choose a step."""
+"""An eigenvalue smaller than this is not extrapolated to choose a step."""
 _MAX_FAILURES = 3
 """This many steps that do not converge are retried shorter."""
 _OTHER_BRANCH = 0.2
-"""A correlation that changes by more than this in one step may have left the branch."""
+"""If a correlation changes by more than this in one step, the solution may have left the branch."""
 _SHORTEST_STEP = 1e-3
-"""If it still does in a step of this fraction of beta, the branch ends."""
+"""The branch has ended if even a step of this fraction of beta changes a correlation by `_OTHER_BRANCH`."""
 _LAST_STEP = 0.02
-"""The stiffest temperature that can be tested is approached to within this fraction of beta."""
+"""The beta at which the Hessian turns too stiff to test is approached to within this fraction."""
 _BETA_TOLERANCE = 1e-11
 """The relative accuracy of beta_c."""
 
@@ -67,7 +67,7 @@ _BETA_TOLERANCE = 1e-11
 _SATURATED = 3.0
 """Once beta |J| is this large on every bond, further cooling changes the beliefs by under one per cent."""
 _RECEDED = 1e-3
-"""An eigenvalue that has doubled since its minimum, and is above this, will not come back."""
+"""An eigenvalue that has doubled since its minimum, and is above this, is taken never to reach zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +75,11 @@ class Instability:
     """Where the paramagnet turns unstable, and towards what."""
 
     beta: float
-    """Infinite if there is none."""
+    """The beta of the instability; infinite if there is none."""
     amplitudes: Array | None = None
     """(sites,): the change of each magnetization in the unstable mode."""
     stable_to: float = math.inf
-    """With no instability: how far in beta that was checked."""
+    """If there is no instability, the largest beta at which that was checked."""
     accuracy: float = 0.0
     """The relative error of beta that rounding may cause."""
 
@@ -95,6 +95,7 @@ class _Point:
 
     @property
     def rounding(self) -> float:
+        """The rounding error of the lowest eigenvalue."""
         return _ROUNDING * self.mode.stiffness
 
 
@@ -152,6 +153,7 @@ class _Paramagnet:
                 return point, step
 
     def _solve(self, beta: float, start: Callable[[], Beliefs], tolerance: float) -> _Point:
+        """The paramagnet at beta, iterated from `start()`, with its softest mode."""
         with progress.silence():
             outcome = converge(start, tolerance, _MAX_SWEEPS, ACCELERATED)
         if outcome.status != "ok":

@@ -31,9 +31,9 @@ from cvmtc.numeric.finite.hessian import Hessian
 
 SOLVERS = ("4m", "damped", "anderson", "newton", "double-loop")
 ACCELERATED = ("4m", "anderson", "newton", "double-loop")
-"""The usual sequence."""
+"""The usual sequence of solvers."""
 WITHOUT_HESSIAN = ("4m", "damped", "double-loop")
-"""These cannot settle on a saddle, so they need no test."""
+"""The solvers that cannot settle on a saddle, so that their answers need no test with the Hessian."""
 ROUGH_TOLERANCE = 0.01
 """A tolerance that only shows where a start leads. Such a result is no answer, and is not tested."""
 
@@ -45,7 +45,7 @@ _DIVERGED = 1e3
 _ROUNDING = 2e-16
 """The residual's rounding error for a field and a counting number of 1."""
 _MAX_ROUNDING = 1e-7
-"""No larger residual is ever put down to rounding."""
+"""A residual larger than this is never put down to rounding."""
 _RATE_STEPS = 10
 """The rate of convergence is averaged over this many steps."""
 _TIGHTEST = 0.01
@@ -53,25 +53,25 @@ _TIGHTEST = 0.01
 _STALL_STEPS = 100
 """This many steps without progress are a stall."""
 _PROGRESS = 0.9
-"""Progress is a residual below this fraction of the lowest so far."""
+"""A step makes progress if its residual is below this fraction of the lowest so far."""
 _MOMENTUM_FROM = 60
 """An iteration that needs more steps than this is slow enough to gain from momentum."""
 
 # When plain sweeps hand over to Anderson's mixing.
 _TRIAL_SWEEPS = 20
-"""Plain sweeps get this many to show their rate."""
+"""Plain sweeps run at least this many times, to show their rate of convergence."""
 _MIXING_COST = 60
-"""They go on if, at that rate, this many more will do. That is about what mixing and its test cost."""
+"""The cost of Anderson's mixing and its test, in sweeps. Plain sweeps go on if this many more would converge."""
 _MANY_SPINS = 20_000
 """On this many spins, Anderson's history falls out of the processor's cache."""
 _MIXING_COST_FOR_MANY = 250
-"""Mixing and its test then cost this many sweeps."""
+"""The cost of Anderson's mixing and its test, in sweeps, on `_MANY_SPINS` or more."""
 
 # Anderson's mixing.
 _USUAL_BLOCK = (1.0, 1.0, DAMPED)
 """The rates of the sweeps between two mixings. The damped one quiets the oscillating modes."""
 _DAMPED_BLOCK = (DAMPED, DAMPED, DAMPED)
-"""Cold glasses need every sweep damped."""
+"""The rates of the sweeps between two mixings once progress is poor. Cold glasses need every sweep damped."""
 _REVIEW_BLOCKS = 40
 """Progress is reviewed at intervals of this many blocks."""
 _REVIEW_GAIN = 0.05
@@ -79,11 +79,11 @@ _REVIEW_GAIN = 0.05
 _MIXED_TOLERANCE = 0.1
 """The tolerance is tightened by this factor: a problem that needs mixing has an error far above its residual."""
 
-# The test for a minimum, and Newton's method. Conjugate gradients can take without end on a stiff Hessian.
+# The test for a minimum, and Newton's method. On a stiff Hessian, conjugate gradients can run almost without end.
 _TEST_SWEEPS = 400
-"""The most that one test may cost."""
+"""The most sweeps that one test for a minimum may cost."""
 _NEWTON_SWEEPS = 2000
-"""The most that Newton's method may cost, if another solver waits."""
+"""The most sweeps that Newton's method may cost, if another solver comes after it."""
 _NOISE = 1e-3
 """The size of the random fields that test an answer on which the Hessian is undecided."""
 _MAX_DESCENTS = 3
@@ -91,15 +91,18 @@ _MAX_DESCENTS = 3
 
 # The double loop.
 _SPAN_FACTOR = 2
-"""A start is as polarised as the couplings allow, so log-beliefs that span this many times more run to infinity."""
+"""Log-beliefs that span this many times their range at the start, plus `_SPAN_MARGIN`, are running to infinity.
+
+A start is already as polarised as the couplings allow.
+"""
 _SPAN_MARGIN = 20
-"""Added to that bound, for weak couplings."""
+"""The constant part of the bound on the span of the log-beliefs, which matters for weak couplings."""
 _SPAN_CHECK_STEPS = 20
-"""The span is measured once in so many steps, since that is a pass over all tables."""
+"""The span is measured only once in this many steps, since that is a pass over all tables."""
 _INNER_ACCURACY = 0.2
 """The inner loop ends once its change is this fraction of the outer step's."""
 _MAX_INNER_STEPS = 64
-"""Stalls raise the least number of inner steps up to this."""
+"""Each stall doubles the least number of inner steps, up to this many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +111,7 @@ class Outcome:
 
     beliefs: Beliefs
     solver: str
-    """The last one that ran."""
+    """The name of the last solver that ran."""
     sweeps: int
     residual: float
     status: Status
@@ -122,11 +125,11 @@ def converge(start: Callable[[], Beliefs], tolerance: float, max_sweeps: int, so
     beliefs = start()
     abandoned_sweeps = 0
     residual = math.inf
-    for place, solver in enumerate(solvers):
-        if place > 0 and not _can_continue(solvers[place - 1], solver, residual, beliefs):
+    for index, solver in enumerate(solvers):
+        if index > 0 and not _can_continue(solvers[index - 1], solver, residual, beliefs):
             abandoned_sweeps += beliefs.sweeps
             beliefs = start()
-        successor = solvers[place + 1] if place + 1 < len(solvers) else None
+        successor = solvers[index + 1] if index + 1 < len(solvers) else None
         residual, status = _Run(beliefs, tolerance, max_sweeps - abandoned_sweeps, successor).with_solver(solver)
         if status == "ok" or abandoned_sweeps + beliefs.sweeps >= max_sweeps:
             break
@@ -306,7 +309,10 @@ def _rate(history: list[float]) -> float:
 
 
 def _tightening(history: list[float]) -> float:
-    """A factor for the tolerance. The error is about residual / (1 - rate), and is kept within five tolerances."""
+    """The factor by which slow convergence tightens the tolerance.
+
+    The error is about residual / (1 - rate), and is kept within five tolerances.
+    """
     return min(1.0, max(_TIGHTEST, 5 * (1 - _rate(history))))
 
 

@@ -18,7 +18,7 @@ from cvmtc.numeric.jit import inline, kernel
 _NEGLIGIBLE = -40
 """A term this far below the largest, as a logarithm, adds nothing to a sum of doubles."""
 LAST_COLOUR = 62
-"""A set of colours is the bits of one integer."""
+"""The highest colour that `colour_runs` gives, since it keeps a set of colours as the bits of one integer."""
 
 
 @inline
@@ -214,8 +214,8 @@ def double_loop_step(
         count = _state_count(w, r)
         begin = w.starts[r]
         members = w.starts[r + 1] - begin
-        own = w.counting[r]
-        if outer and own >= 0:
+        inner_counting = w.counting[r]
+        if outer and inner_counting >= 0:
             continue
         target, scratch = work[:count], work[count : 2 * count]
         target[:] = 0.0
@@ -236,7 +236,7 @@ def double_loop_step(
         for m in range(members):
             p, logs = begin + m, work[(m + 2) * count : (m + 3) * count]
             if w.weight[p] > 0 or (outer and m == members - 1):
-                share = -own / total if outer and m != members - 1 else 1.0
+                share = -inner_counting / total if outer and m != members - 1 else 1.0
                 for t in range(count):
                     logs[t] = share * (target[t] / total - (old[t] if outer else logs[t]))
                     largest = np.inf if math.isnan(logs[t]) else max(largest, abs(logs[t]))

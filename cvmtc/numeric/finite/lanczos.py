@@ -17,9 +17,9 @@ from cvmtc.arrays import Array
 _BASIS_BYTES = 400_000_000
 """The iteration restarts once its basis takes this much memory."""
 _FEWEST_STEPS = 30
-"""It takes at least this many steps between restarts, however large the vectors."""
+"""The fewest Lanczos steps between two restarts, however large the vectors."""
 _MOST_STEPS = 1000
-"""And at most this many, however small."""
+"""The most Lanczos steps between two restarts, however small the vectors."""
 _CHECK_RATIO = 1.25
 """The Ritz pair is computed whenever the number of steps has grown by this factor."""
 

@@ -18,18 +18,21 @@ from cvmtc.numeric.finite.beliefs import Beliefs
 from cvmtc.numeric.finite.hessian import Hessian, factorise_if_positive
 
 _LEAST_VARIANCE = 1e-10
-"""Added to every variance. Moments cannot resolve a smaller one, and a spin so frozen makes no soft mode."""
+"""The term added to every variance. Moments cannot resolve a smaller one, and a spin so frozen makes no soft mode."""
 
 # The test for a minimum.
 _MARGINAL = 1e-9
-"""A curvature counts as negative beyond this fraction of that of the regions by themselves."""
+"""A curvature counts as negative beyond this fraction of the curvature of sum_r |c_r| C_r^-1."""
 _ROUNDING = 3e-15
-"""Added to that, times the largest entry of an inverse covariance, for rounding error."""
+"""The rounding error that is added to `_MARGINAL`, in units of the largest entry of an inverse covariance."""
 _SOLVED = 0.03
-"""Conjugate gradients that shrink the residual to this fraction of one entry, having met no negative curvature, show
-that there is none: a random right-hand side has about one entry's worth along every mode."""
+"""The residual at which conjugate gradients stop, as a fraction of one entry of the right-hand side.
+
+If they have met no negative curvature by then, there is none: a random right-hand side has about one entry's worth
+along every mode.
+"""
 _QUICKLY_FACTORISED = 60_000
-"""On a larger Hessian, even a thin one, conjugate gradients are tried first."""
+"""On a Hessian with more rows than this, conjugate gradients are tried first even if a factorisation is cheap."""
 _PUSH = 1.0
 """The largest field with which a saddle is pushed along its unstable mode."""
 
@@ -41,11 +44,11 @@ _FIRST_SHIFT = 1e-3
 _SHIFT_RATIO = 3
 """The shift grows by this ratio until the Hessian is positive definite, and shrinks by it after each step."""
 _SETTLED = 1e-3
-"""After a step this small, the next is tried with no shift."""
+"""After a step that changes no field by more than this, the next is tried with no shift."""
 _STEP_ACCURACY = 1e-3
 """The relative accuracy of a step from conjugate gradients. The last step shrinks the residual by this factor."""
 _MAX_STEPS = 100
-"""Far more than a descent that converges needs."""
+"""The most steps of Newton's method: far more than a descent that converges needs."""
 _VANISHING = 30
 """Log-beliefs that spread by this much more while descending are running to zero probabilities."""
 
@@ -72,7 +75,7 @@ def is_minimum(hessian: Hessian, beliefs: Beliefs, limit: int) -> tuple[bool | N
     solution, downhill = _conjugate_gradients(matrix, rhs, _SOLVED / math.sqrt(hessian.size), beliefs, limit)
     if downhill is not None:
         return False, _push_along(hessian.site_changes(moments, downhill, _LEAST_VARIANCE))
-    if factorises_first:  # its verdict stands, though no way down was found
+    if factorises_first:  # the factorisation has shown a saddle, though no way down was found
         return False, None
     if solution is not None:
         return True, None

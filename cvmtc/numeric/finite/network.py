@@ -19,22 +19,22 @@ from cvmtc.numeric.finite.wiring import wire
 from cvmtc.regions.finite import FiniteRegions
 
 _RUN_LENGTH = 4096
-"""Inner regions that one thread takes in a row. It is fixed, so that no result depends on the number of threads."""
+"""The number of inner regions that one thread takes in a row. It is fixed, so that no result depends on the threads."""
 _BLOCK_ENTRIES = 1 << 16
-"""Entries that numpy works on at a time, so that its temporaries stay in the cache."""
+"""The number of entries that numpy works on at a time, so that its temporaries stay in the cache."""
 _CACHE_LINE = 64
-"""In bytes."""
+"""The length of a line of the processor's cache, in bytes."""
 _LARGE_TABLES = 10_000_000
 """Before allocating more entries than this, it is worth handing free memory back to the system."""
 
 
 @dataclass(frozen=True)
 class Level:
-    """The inner regions of one size that are all simple, or all not."""
+    """The inner regions of one size that are all simple, in the sense of `wire`, or all not simple."""
 
     size: int
     is_simple: bool
-    """Whether the quick kernels can update them."""
+    """Whether the quick kernels can update these regions."""
     groups: list[list[tuple[int, int]]]
     """Runs (first, last) of inner regions. The runs of a group share no member, so threads may update them at once."""
 
@@ -62,6 +62,7 @@ class Network:
         )
         self.levels = list(self._schedule(is_simple))
         self.alternates = len({level.size for level in self.levels}) == 1
+        """Whether sweeps go forwards and backwards in turn, as they do if all inner regions have one size."""
         self._most_members = int(np.diff(self.wiring.starts).max(initial=0))
         self.largest_counting = int(abs(self.graph.counting).max())
 
@@ -111,11 +112,11 @@ class Network:
 
     @cached_property
     def term_entries(self) -> list[Array]:
-        """For each kind of term in `regions.terms`: the place of each one's moment in some table that holds it."""
-        found = [np.zeros(len(sites), np.uint32) for sites, _ in self.regions.terms]
-        for entries, (sites, _) in zip(found, self.regions.terms, strict=True):
+        """For each kind of term in `regions.terms`, the index of each term's moment in some table that holds it."""
+        by_kind = [np.zeros(len(sites), np.uint32) for sites, _ in self.regions.terms]
+        for entries, (sites, _) in zip(by_kind, self.regions.terms, strict=True):
             self._visit_terms(sites, np.zeros(0), np.zeros(0), entries)
-        return found
+        return by_kind
 
     def minus_energy(self, beta: float) -> Array:
         """-beta E_r in each state of each region."""
@@ -131,14 +132,14 @@ class Network:
         return [moments[entries] for entries in self.term_entries]
 
     def blocks(self, tables: Array) -> Iterator[tuple[Array, Array]]:
-        """A few regions of one size at a time: their numbers, and a view of their tables with one a row."""
+        """The regions in blocks of one size: their indices, and a view of their tables as (regions, states)."""
         for regions, (start, stop, length) in zip(self._active, self.spans, strict=True):
             rows, step = tables[start:stop].reshape(-1, length), max(1, _BLOCK_ENTRIES // length)
             for first in range(0, len(rows), step):
                 yield regions[first : first + step], rows[first : first + step]
 
     def sites(self, regions: Array) -> Array:
-        """(regions, sites in each), for some regions of one size."""
+        """The sites of some regions of one size, as (regions, sites in each)."""
         level = int(np.searchsorted(self.graph.level_starts, regions[0], side="right")) - 1
         return np.asarray(self.graph.levels[level][regions - self.graph.level_starts[level]])
 

@@ -17,12 +17,13 @@ from cvmtc.numeric.finite.wiring import LANES, Wiring
 from cvmtc.numeric.jit import inline, lean_kernel
 
 _SMALLEST = 1e-100
-"""A smaller product of ratios cannot be applied safely."""
+"""The smallest product of ratios of marginals that can be applied without risk of underflow."""
 _LARGEST = 1e100
-"""Nor can a larger one."""
+"""The largest product of ratios of marginals that can be applied without risk of overflow."""
+
+# The value of a spin, repeated in every bit, so that it can be compared with a pattern.
 _UP = 0
 _DOWN = -1
-"""The value of a spin, repeated in every bit, so that it can be compared with a pattern."""
 
 
 @inline
@@ -51,7 +52,7 @@ def _spin(state: int, place: int) -> int:
 
 @inline
 def _matching(patterns: Array, chunk: np.uint64, first: int, second: int) -> int:
-    """As bits: the states of a chunk in which the inner region's spins are `first` and `second`.
+    """The states of a chunk in which the inner region's spins are `first` and `second`, as bits.
 
     It takes only the patterns: passing the whole `Wiring` down one more call slows a sweep.
     """
@@ -101,7 +102,7 @@ def _even_over_odd(tables: Array, w: Wiring, member: int, is_pair: bool) -> floa
 
 @inline
 def _scale_state(tables: Array, w: Wiring, member: int, first: int, second: int, factor: float) -> None:
-    """Multiply by `factor` the weights of a member's states in which those spins are `first` and `second`."""
+    """Multiply by `factor` the member's weights where the inner region's spins are `first` and `second`."""
     view, start = w.view_of[member], np.int64(w.table[member])
     length, at = w.length[view], np.uint64(w.pattern_start[view])
     for chunk in range(max(length // LANES, 1)):
@@ -111,7 +112,7 @@ def _scale_state(tables: Array, w: Wiring, member: int, first: int, second: int,
 
 @inline
 def _scale_odd(tables: Array, w: Wiring, member: int, factor: float) -> None:
-    """Multiply by `factor` the weights of a member's states in which those spins multiply to -1."""
+    """Multiply by `factor` the member's weights where the inner region's spins multiply to -1."""
     view, start = w.view_of[member], np.int64(w.table[member])
     length, at = w.length[view], np.uint64(w.pattern_start[view])
     _scale_chunk(tables, start, length, w.patterns[at, 0] ^ w.patterns[at, 1], factor)
@@ -135,7 +136,7 @@ def _scale_chunk(tables: Array, start: int | np.int64, length: int, pattern: int
 
 @lean_kernel
 def update(tables: Array, w: Wiring, first: int, last: int, step: int, rate: float, work: Array) -> tuple[float, int]:
-    """`kernels.update` for simple regions of one size, at rate 0, 1/2 or 1. Returns the residual and how many it did.
+    """`kernels.update` for simple regions of one size, at rate 0, 1/2 or 1. Returns the residual and the regions done.
 
     Let R[p] be the product of member p's marginals where the spins multiply to -1, over that where they multiply to +1.
     Those states of p gain the factor (prod_q R[q]^c_q / R[p])^(rate / sites). `work` holds each 1 / R[p].
@@ -171,7 +172,7 @@ def update(tables: Array, w: Wiring, first: int, last: int, step: int, rate: flo
 def double_loop_step(
     tables: Array, source: Array, w: Wiring, first: int, last: int, step: int, outer: bool, even: bool, work: Array
 ) -> tuple[float, int]:
-    """`kernels.double_loop_step` for regions of one size. Returns the largest change and how many it did.
+    """`kernels.double_loop_step` for regions of one size. Returns the largest change and the number of regions done.
 
     Every marginal is relative to that of all spins up. `work` has rows of four states: the first is the product of the
     marginals to the powers c_p > 0, and each member's marginal follows.
@@ -180,8 +181,8 @@ def double_loop_step(
     highest = lowest = 1.0
     done = 0
     for r in range(first, last) if step > 0 else range(last - 1, first - 1, -1):
-        begin, end, own = np.uint64(w.starts[r]), np.uint64(w.starts[r + 1]), w.counting[r]
-        if outer and own >= 0:
+        begin, end, inner_counting = np.uint64(w.starts[r]), np.uint64(w.starts[r + 1]), w.counting[r]
+        if outer and inner_counting >= 0:
             done += 1
             continue
         target, total = work[:4], 0
@@ -201,11 +202,11 @@ def double_loop_step(
         least, most = min(target[1], target[2], target[3]), max(target[1], target[2], target[3])
         if not (least > _SMALLEST**2 and most < _LARGEST**2):
             break
-        own_row = 4 * np.int64(end - begin)
+        inner_row = 4 * np.int64(end - begin)  # an inner region is its own last member
         for state in range(1, states):
             common = _root(target[state], total)
-            shift = common / work[own_row + state] if outer else 1.0
-            share = _root(shift, total / -own) if outer else 1.0
+            shift = common / work[inner_row + state] if outer else 1.0
+            share = _root(shift, total / -inner_counting) if outer else 1.0
             for member in range(begin, end):
                 if w.weight[member] > 0 or (outer and member + 1 == end):
                     if outer:

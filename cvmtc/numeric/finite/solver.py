@@ -23,19 +23,19 @@ from cvmtc.numeric.finite.network import Network
 
 # Whether to accelerate. An accelerated answer must be tested with the Hessian.
 _MAX_HESSIAN_ENTRIES = 30_000_000
-"""A Hessian with more entries would take over a gigabyte."""
+"""The most entries of a Hessian that tests an answer. One with more would take over a gigabyte."""
 _MAX_TESTED_OVERLAP = 5
-"""Regions that overlap in more sites, as 3x3 blocks do, have a Hessian that costs more than acceleration saves."""
+"""The most sites in which regions may overlap. Beyond it, as for 3x3 blocks, the Hessian costs more than it saves."""
 
 # The second start.
 _SECOND_START_SPINS = 5000
-"""Ising models with more spins are solved from one start only, which halves their time."""
+"""Ising models with more spins than this are solved from one start only, which halves their time."""
 _SECOND_START_SPINS_IF_HARD = 1000
-"""The same, if the first start needed more than plain sweeps and Anderson's mixing."""
+"""The limit in place of `_SECOND_START_SPINS` if the first start needed more than plain sweeps and mixing."""
 _OTHER_STATE = 0.1
 """Two solutions are different states if some moment differs by this much."""
 _LOG_Z_GAIN = 1e-7
-"""Values of ln Z that differ by less are equal."""
+"""Values of ln Z that differ by less than this are equal."""
 _NOISE = 0.01
 """The size of the random fields that push a disordered start off any symmetric saddle."""
 
@@ -45,12 +45,12 @@ _EXTRAPOLATING = ("anderson", "newton")
 _REVERSED = -0.3
 """Magnetizations oppose the start if their cosine with it is below this."""
 _UNMAGNETIZED = 1e-6
-"""Smaller magnetizations have no direction."""
+"""Magnetizations whose root mean square is below this have no direction."""
 
 
 @dataclass(frozen=True)
 class _Request:
-    """One call of `Solver.solve`."""
+    """The arguments of one call of `Solver.solve`."""
 
     beta: float
     tolerance: float
@@ -81,7 +81,7 @@ class Solver:
 
     @cached_property
     def _default_solvers(self) -> tuple[str, ...]:
-        """The accelerated ones wherever the Hessian can test their answer. That of a model of tables is singular."""
+        """The solvers to try: the accelerated ones if the Hessian can test their answer. With tables it is singular."""
         levels = self.network.levels
         if not self.network.is_ising or not levels or levels[0].size > _MAX_TESTED_OVERLAP:
             return WITHOUT_HESSIAN
@@ -94,13 +94,14 @@ class Solver:
 
     @cached_property
     def _ground_state(self) -> Array:
-        """A guess: the spins, or for a model of tables which states are chosen."""
+        """A guess at the ground state: each Ising spin, or for a model of tables which state of each site is chosen."""
         if not self.network.is_ising:
             return starts.guess_states(self.regions)
         bonds, couplings = self.regions.terms[1]
         return starts.guess_spins(bonds, couplings, self._fields)
 
     def _start_along(self, beta: float, spins: Array) -> Beliefs:
+        """The start in which each Ising site is pinned along `spins`."""
         return starts.pinned_start(self.network, beta, starts.spin_pins(self.regions, beta, spins))
 
     def _solve_spins(self, request: _Request) -> Outcome:

@@ -19,31 +19,31 @@ from cvmtc.numeric.finite.lanczos import lowest_pair
 _DENSE = 200
 """A matrix up to this size is diagonalised whole."""
 _NEAR_ZERO = 2e-3
-"""Only the digits of an eigenvalue that is closer to zero than this matter."""
+"""An eigenvalue closer to zero than this is needed to all its digits. Elsewhere a rough value will do."""
 _FINE = 1e-7
-"""The residual that gives those digits: the eigenvalue's error is its square over the gap."""
+"""The residual of Lanczos for an eigenvalue near zero. The eigenvalue's error is its square over the gap."""
 _RANDOM_SHARE = 0.1
-"""So much of a random vector is added to the last mode, in case another has overtaken it."""
+"""The start is the last mode plus this much of a random vector, in case another mode has overtaken it."""
 
 # Lanczos on the matrix itself.
 _MAX_STIFFNESS = 3000
-"""A stiffer matrix has so wide a spectrum that it pays to invert it."""
+"""A matrix with a larger stiffness than this has so wide a spectrum that it pays to invert it."""
 _MAX_STIFFNESS_IF_CHEAP = 50
-"""The same, where a factorisation is cheap."""
+"""The limit in place of `_MAX_STIFFNESS` where a factorisation is cheap."""
 _ROUGH = 1e-4
-"""The residual that shows roughly where the eigenvalue is."""
+"""The residual of Lanczos that shows roughly where the eigenvalue is."""
 _FIRST_CHECK = 30
-"""Fewer steps never converge."""
+"""Convergence is first checked after this many steps, since fewer are not enough."""
 _MAX_PRODUCTS = 10_000
-"""After this many steps, the inverse is tried instead."""
+"""After this many steps on the matrix itself, its inverse is tried instead."""
 
 # Lanczos on its inverse.
 _SHIFTS = 3e-6 * 30.0 ** np.arange(14)
-"""Added to the diagonal in turn, until the matrix is positive definite."""
+"""The shifts that are added to the diagonal in turn, until the matrix is positive definite."""
 _ROUGH_INVERSE = 1e-2
-"""The pivots prove the sign, so a rough eigenvalue is needed only to choose the next temperature."""
+"""The relative residual far from zero. The pivots prove the sign, so the value only chooses the next temperature."""
 _MAX_SOLVES = 3000
-"""After this many steps, the search has failed."""
+"""After this many steps on the inverse, the search has failed."""
 _NOT_FOUND = "the lowest eigenvalue of the stability matrix was not found"
 
 
@@ -82,9 +82,9 @@ def _lowest(matrix: sparse.csr_array, start: Array, is_well_conditioned: bool) -
         values, vectors = np.linalg.eigh(matrix.toarray())
         return float(values[0]), vectors[:, 0]
     if is_well_conditioned:
-        found = lowest_pair(lambda vector: matrix @ vector, start, _residual_needed, _MAX_PRODUCTS, _FIRST_CHECK)
-        if found is not None:
-            return found
+        pair = lowest_pair(lambda vector: matrix @ vector, start, _residual_needed, _MAX_PRODUCTS, _FIRST_CHECK)
+        if pair is not None:
+            return pair
     return _lowest_by_inverse(matrix, start)
 
 
@@ -106,7 +106,8 @@ def _lowest_by_inverse(matrix: sparse.csr_array, start: Array) -> tuple[float, A
         is_near_zero = abs(1 + shift * inverse) <= _NEAR_ZERO * abs(inverse)  # the eigenvalue is -1 / inverse - shift
         return abs(inverse) * (_FINE if is_near_zero else _ROUGH_INVERSE)
 
-    found = lowest_pair(lambda vector: -factors.solve(vector), start, residual, _MAX_SOLVES, first_check=2)
-    if found is None:
+    pair = lowest_pair(lambda vector: -factors.solve(vector), start, residual, _MAX_SOLVES, first_check=2)
+    if pair is None:
         raise NoAnswerError("not-converged", _NOT_FOUND)
-    return -1 / found[0] - float(shift), found[1]
+    inverse, vector = pair
+    return -1 / inverse - float(shift), vector

@@ -48,7 +48,7 @@ def spin_pins(regions: FiniteRegions, beta: float, spins: Array) -> Array:
 
 
 def state_pins(model: Model, beta: float, is_chosen: Array) -> Array:
-    """The same for a model of tables: a log-weight for each state of each site, which is zero unless it is chosen."""
+    """The log-weights that hold each site of a model of tables in its chosen state. They are zero for the others."""
     energy_ranges = np.zeros(model.spins)
     for tables in model.tables[1:]:
         ranges = 2 * np.maximum.reduceat(abs(tables.values), tables.starts[:-1])

@@ -55,7 +55,7 @@ class TableNetwork(Network):
     @cached_property
     def _holders(self) -> list[list[tuple[Array, Array, Array]]]:
         """For each kind of table, batches of (table, the start of a region that holds it, that region's sites)."""
-        found: list[list[tuple[Array, Array, Array]]] = []
+        by_kind: list[list[tuple[Array, Array, Array]]] = []
         for sites, _ in self.regions.terms:
             batches = []
             if len(sites):
@@ -64,8 +64,8 @@ class TableNetwork(Network):
                     table, region = table[has_table], region[has_table]
                     if len(region):
                         batches.append((table.astype(np.int64), self.offset[region], self.sites(region)))
-            found.append(batches)
-        return found
+            by_kind.append(batches)
+        return by_kind
 
     def _visit(self, kind: int, values: Array, beliefs: Array, reads: bool) -> None:
         """Add the `values` of one kind of table to the `beliefs`; or, if it `reads`, fill them with marginals."""
@@ -84,15 +84,15 @@ class TableNetwork(Network):
         self._visit(0, fields, logs, reads=False)
 
     def transform(self, tables: Array) -> Array:
-        """Nothing to do: the probabilities are the moments."""
+        """The tables unchanged: with any number of states, the probabilities themselves are the moments."""
         return tables
 
     def means(self, moments: Array) -> list[Array]:
         """The probability of each entry of the model's tables."""
-        found = [np.zeros(len(tables.values)) for tables in self.regions.model.tables]
-        for kind, probabilities in enumerate(found):
+        by_kind = [np.zeros(len(tables.values)) for tables in self.regions.model.tables]
+        for kind, probabilities in enumerate(by_kind):
             self._visit(kind, probabilities, moments, reads=True)
-        return found
+        return by_kind
 
 
 def network_for(regions: FiniteRegions, threads: int = 1) -> Network:

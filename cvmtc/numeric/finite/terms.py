@@ -19,7 +19,7 @@ class TermIndex(NamedTuple):
 
 
 def index_terms(sites: Array, spins: int) -> TermIndex:
-    """Index some terms. `sites` is (terms, spins in each), sorted along each row, and `spins` counts the model's."""
+    """The index of some terms among a model's `spins` sites. `sites` is (terms, spins in each), with sorted rows."""
     starts = np.concatenate([[0], np.cumsum(np.bincount(sites[:, 0], minlength=spins))])
     return TermIndex(starts, _group(sites, starts), sites)
 

@@ -15,38 +15,41 @@ from cvmtc.numeric.jit import kernel
 from cvmtc.regions.graph import RegionGraph, TooLargeError
 
 LANES = 16
-"""Entries of a table that are taken at once."""
+"""The number of a table's entries that one vector instruction takes."""
 
 
 class Wiring(NamedTuple):
-    """Inner regions are numbered r = 0, 1, ... in the order of a sweep."""
+    """The inner regions and their members, as flat arrays. Inner regions are numbered r in the order of a sweep."""
 
     counting: Array
-    """(inner regions,): the counting number."""
+    """The counting number of each inner region."""
     size: Array
-    """(inner regions,): the number of sites."""
+    """The number of sites of each inner region."""
     starts: Array
-    """The members of r are entries `starts[r]:starts[r + 1]` of the next three arrays. If r is one, it is the last."""
+    """Where each inner region's members begin in `table`, `weight` and `view_of`.
+
+    Those of r are the entries `starts[r]:starts[r + 1]`. If r is a member itself, it is the last.
+    """
     table: Array
-    """(members,): where the member's table begins."""
+    """Where each member's table begins."""
     weight: Array
-    """(members,): its counting number."""
+    """The counting number of each member."""
     view_of: Array
-    """(members,): its view."""
+    """The view of each member."""
     length: Array
-    """(views,): the length of the member's table."""
+    """For each view, the length of the member's table."""
     state_start: Array
     states: Array
-    """From `state_start[view]`: the inner region's state in each state of the member."""
+    """The inner region's state in each state of the member. Those of a view begin at `state_start[view]`."""
     pattern_start: Array
     patterns: Array
-    """From `pattern_start[view]`: the view's `_patterns`."""
+    """The bit patterns that `_patterns` makes. Those of a view begin at `pattern_start[view]`."""
     owned_start: Array
     owned: Array
-    """From `owned_start[r]`: whether r owns each of its subsets."""
+    """Whether an inner region owns each of its subsets. Those of r begin at `owned_start[r]`."""
     radix_start: Array
     radices: Array
-    """From `radix_start[r]`: the number of states of each of r's sites. Both are empty for Ising spins."""
+    """The number of states of each site of an inner region r, from `radix_start[r]` on. Empty for Ising spins."""
     allowed: Array
     """Whether each entry of the tables is an allowed state; empty if all are."""
 
@@ -110,15 +113,15 @@ def wire(graph: RegionGraph, offset: Array, site_states: Array | None) -> tuple[
 def _shapes(graph: RegionGraph, site_states: Array | None) -> tuple[list[list[int]], Array]:
     """The distinct *shapes*, each a list of the numbers of states of a region's sites; and each region's shape."""
     radices: list[list[int]] = []
-    found = []
+    shape_of = []
     for level in graph.levels:
         index: Array = np.zeros(len(level), np.int32)
         distinct: Array = np.full((1, level.shape[1]), 2)
         if site_states is not None:
             distinct, index = np.unique(site_states[level], axis=0, return_inverse=True)
-        found.append((index + len(radices)).astype(np.int32))
+        shape_of.append((index + len(radices)).astype(np.int32))
         radices += distinct.tolist()
-    return radices, np.concatenate(found)
+    return radices, np.concatenate(shape_of)
 
 
 def _patterns(states: Array) -> Array:
@@ -169,10 +172,10 @@ def _list_members(
     count = 0
     for r, inner_region in enumerate(inner):
         for link in range(starts[inner_region], starts[inner_region + 1] + 1):
-            is_own = link == starts[inner_region + 1]
-            member = inner_region if is_own else ancestor[link]
+            is_itself = link == starts[inner_region + 1]
+            member = inner_region if is_itself else ancestor[link]
             if counting[member]:
-                key = bases[shape_of[member] + 1] - 1 if is_own else bases[shape_of[member]] + mask[link]
+                key = bases[shape_of[member] + 1] - 1 if is_itself else bases[shape_of[member]] + mask[link]
                 if view_of[key] < 0:
                     view_of[key] = len(views)
                     views.append(key)

@@ -20,7 +20,7 @@ Number = Any
 
 @dataclass(frozen=True)
 class Arithmetic:
-    """A precision, as the bits of a mantissa, and the functions that keep it."""
+    """A floating-point precision, as the number of bits in a mantissa, with functions that compute in it."""
 
     bits: int = 53
 
@@ -34,7 +34,7 @@ class Arithmetic:
         return self.number(2) ** (1 - self.bits)
 
     def active(self) -> AbstractContextManager[object]:
-        """The context in which operators keep this precision."""
+        """A context within which +, -, * and / are computed in this precision."""
         return nullcontext() if self.is_double else gmpy2.context(precision=self.bits)
 
     def number(self, value: Number) -> Number:

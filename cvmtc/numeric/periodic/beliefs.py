@@ -27,7 +27,7 @@ _PIECE = 4_000_000
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """The fields phi of the beliefs' marginals. Their derivative is computed only if it is asked for."""
+    """The fields phi of the beliefs' marginals, one for each slot, and their derivative, computed only on demand."""
 
     phi: Array
     differentiate: Callable[[], Any]
@@ -44,7 +44,7 @@ class Marginaliser(ABC):
     degeneracy: Array
     """How many states each entry of `log_weights` stands for."""
     entry: Array
-    """The entry of each state."""
+    """For each state of the region, the index of its entry in the table."""
 
     def __init__(self, block: Block, disorder: Frozen | None, states: Array, arithmetic: Arithmetic) -> None:
         self.arithmetic, space = arithmetic, block.kind.space
@@ -58,17 +58,20 @@ class Marginaliser(ABC):
 
     @property
     def is_conditional(self) -> bool:
-        """Whether the region has frozen variables."""
+        """Whether the region has frozen variables: those of quenched disorder, on which its belief is conditional."""
         return self._conditions is not None
 
     def distribution(self, theta: Array) -> Distribution:
-        """The normalised belief."""
+        """The normalised belief with the fields theta."""
         if self._conditions:
             return Conditional(self.log_weights(theta), self._conditions, self.arithmetic)
         return Distribution(self.log_weights(theta), self.degeneracy, self.arithmetic)
 
     def joint_logs(self, logs: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """From `log_weights`: the logarithm of the belief up to a constant, and the map between their changes."""
+        """The logarithm of the belief up to a constant, and the linear map from a change of `logs` to its change.
+
+        `logs` is the result of `log_weights`. Without frozen variables it is that logarithm already.
+        """
         if self._conditions is None:
             return logs, np.asarray
         conditional = Conditional(logs, self._conditions, self.arithmetic)
@@ -98,7 +101,7 @@ class Tabulated(Marginaliser):
         """For each slot, whether the region itself owns its product, so that phi = theta."""
 
     def _tabulate_frames(self, block: Block, entries: int) -> tuple[Array, Array, Array]:
-        """`counts`, then `transform` before it is divided by the norm of each slot's product, and those norms."""
+        """The table `counts`; the table `transform`, not yet divided by the norms of the products; and those norms."""
         space = block.kind.space
         rows: dict[bytes, int] = {}  # equivalent states of the frames have equal rows, kept once
         transform = np.zeros((len(block.products), sum(space.part(frame.mask).size for frame in block.frames)))
@@ -119,7 +122,7 @@ class Tabulated(Marginaliser):
 
 
 def _features(block: Block, states: Array) -> Array:
-    """(states, slots): the sum of each slot's products."""
+    """The sum of each slot's products in each of these states, as (states, slots)."""
     without_slot = np.count_nonzero(block.slot_of < 0)
     products = np.argsort(block.slot_of, kind="stable")[without_slot:]
     firsts = np.flatnonzero(np.diff(block.slot_of[products], prepend=-1))

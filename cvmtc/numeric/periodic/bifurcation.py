@@ -15,9 +15,9 @@ from cvmtc.numeric.periodic.equations import Equations, State
 from cvmtc.numeric.periodic.linear import solver_for
 
 _CONVERGED = 1e-11
-"""A step of Newton's method this small ends it. Rounding error allows little less so near a singular point."""
+"""Newton's method has converged once a step is this small. Near a singular point, rounding allows little better."""
 _MAX_STEPS = 30
-"""Newton's method takes a handful of steps where it converges at all."""
+"""The most steps of Newton's method. It takes a handful where it converges at all."""
 
 
 class Bifurcation:
@@ -32,7 +32,10 @@ class Bifurcation:
         self.mode = mode / abs(mode).max()
 
     def branch(self, amplitude: float, direction: Array) -> tuple[float, State]:
-        """(distance, solution) at this amplitude of the mode. Its drive is the start's plus distance * direction."""
+        """The solution at this amplitude of the mode, as (distance, state).
+
+        The state's drive is that of `start` plus distance * direction.
+        """
         start = self.start
         source = -direction[start.equations.layout.orbit]  # d residual / d distance
         theta, distance = start.theta + amplitude * self.mode, 0.0

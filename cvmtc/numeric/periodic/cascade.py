@@ -30,7 +30,7 @@ class _Marginal:
     parent: int
     """The mask of the smallest marginal, or of the whole region, that it can be summed from."""
     terms: Array
-    """(terms, states): the parent's states that add up to each of its own."""
+    """The states of the parent that add up to each state of this marginal, as (terms, states)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +39,13 @@ class _Stage:
 
     space: Space
     span: slice
-    """Their part of the table."""
+    """The part of the table that these marginals take."""
     terms: Array
-    """(terms, entries of the span): the places in the table that add up to each entry."""
+    """The indices in the table of the terms that add up to each entry, as (terms, entries of the span)."""
     products: Array
-    """The places in the span whose fields are wanted."""
+    """The indices, within the span, of the products whose fields phi are wanted."""
     slots: Array
-    """The slots that take those fields."""
+    """The slot that takes the field of each of those `products`."""
 
 
 class Cascade:
@@ -69,7 +69,7 @@ class Cascade:
         self._stages = [self._add_stage(blocks, key[0], by_shape[key]) for key in largest_first]
         entries = self._size + sum(stage.terms.size for stage in self._stages) / 4
         self._work = work.units(calls=10 * (len(self._stages) + len(self._conditional) + 2), entries=entries)
-        """Of applying the derivative once. The marginals themselves take a few times more."""
+        """The work of applying the derivative once. Computing the marginals takes a few times more."""
 
     def _reserve(self, block: int, mask: int, states: int) -> None:
         """Make room at the end of the table for a block's marginal on a mask of its sites."""
@@ -163,11 +163,11 @@ def _whole_mask(block: Block) -> int:
 
 
 def _marginals(index: int, block: Block) -> Iterator[_Marginal]:
-    """One for each frame of a block, the largest first."""
+    """The marginal on each frame of a block, the largest first."""
     masks = [_whole_mask(block)]
     for frame in sorted(block.frames, key=lambda frame: -frame.mask.bit_count()):
         parent = next(mask for mask in reversed(masks) if mask & frame.mask == frame.mask)
-        kept = sum(1 << place for place, bit in enumerate(bits(parent)) if frame.mask >> bit & 1)
+        kept = sum(1 << position for position, bit in enumerate(bits(parent)) if frame.mask >> bit & 1)
         within = block.kind.space.part(parent)
         terms = within.outside(kept)[:, None] + within.inside(kept)
         yield _Marginal(index, frame, parent, terms.astype(np.int32))

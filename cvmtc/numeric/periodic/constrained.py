@@ -18,17 +18,17 @@ _LARGEST_PREDICTION = 2.0
 _LARGEST_CORRECTION = 0.25
 """A second step that changes a field by more than this may lead to another branch."""
 _CONTRACTION = 0.8
-"""Each later step must shrink by this factor, or the guess was too far off."""
+"""Each step of Newton's method after the second must shrink by this factor, or the guess was too far off."""
 _NOISE = 8
-"""An error of this many rounding errors has converged."""
+"""Newton's method has converged once its error is within this many rounding errors."""
 _STALLED_NOISE = 4000
-"""One of up to this many is accepted if it will not fall, as near the spinodal."""
+"""An error of up to this many rounding errors is accepted if it stops falling, as it does near the spinodal."""
 _SOLVE_ACCURACY = 1e-8
-"""The relative accuracy of the linear solves; the next step corrects the rest."""
+"""The relative accuracy of the linear solves. The next step of Newton's method corrects the rest."""
 _MAX_NEWTON_STEPS = 30
-"""If Newton's method needs more, a shorter step in beta is tried."""
+"""If Newton's method needs more steps than this, a shorter step in beta is tried."""
 _MAX_STEPS = 500
-"""A branch that takes more steps in beta counts as ended."""
+"""A branch that takes more steps in beta than this counts as ended."""
 
 
 def follow_at_magnetization(state: State, beta: float, magnetization: float) -> State:
@@ -40,8 +40,8 @@ def follow_at_magnetization(state: State, beta: float, magnetization: float) -> 
             return state
         target = beta if abs(step) >= abs(beta - reached) else reached + step
         guess = replace(state, drive=state.drive + minus_energy * (target - reached))
-        if found := _correct(guess, magnetization):
-            state, reached = found, target
+        if corrected := _correct(guess, magnetization):
+            state, reached = corrected, target
             step *= 1.5
         else:
             step /= 3

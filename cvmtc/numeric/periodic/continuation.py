@@ -25,29 +25,32 @@ _TRUST_RADIUS = 0.25
 _CONTRACTION = 0.8
 """Newton's steps must shrink by this factor, or the guess was too far off."""
 _NOISE = 4
-"""A residual of this many rounding errors has converged."""
+"""Newton's method has converged once the residual is within this many rounding errors."""
 _STALLED_NOISE = 400
-"""One of up to this many is accepted if it will not fall."""
+"""A residual of up to this many rounding errors is accepted if it stops falling."""
 _INTERMEDIATE_RESIDUAL = 1e-9
-"""This is enough for a point that only leads to the next one. Steps below it depend on rounding, and count no work."""
+"""The residual that is enough for a point which only leads to the next one.
+
+The number of steps below this residual depends on rounding, so their work is not counted.
+"""
 _ROUGHEST_SOLVE = 1e-2
 """The relative accuracy of the linear solves far from the solution, where a step is only roughly right anyway."""
 _FINEST_SOLVE = 1e-6
-"""Their accuracy close to it: the next step corrects the rest."""
+"""The relative accuracy of the linear solves close to the solution. The next step corrects the rest."""
 _MAX_NEWTON_STEPS = 60
-"""Enough even where Newton's method only halves its error, as at an instability."""
+"""The most steps of Newton's method: enough even where each only halves the error, as at an instability."""
 
 # The predictor. Its steps are fractions of the line from the first drive to the last.
 _AIMED_MISS = 0.4 * _TRUST_RADIUS
 """The next step is sized for its prediction to miss by this much, so that it is seldom refused."""
 _MAX_STEPS = 2000
-"""A branch that takes more steps counts as ended."""
+"""A branch that takes more steps than this counts as ended."""
 _SMALLEST_STEP = 1e-16
 """A smaller step is lost in the rounding of the drive."""
 _TINY_STEP = 0.002
 """Steps this small show that a singular point is near."""
 _NEARLY_THERE = 0.05
-"""With this part of the line left, that singular point is taken to be the line's end."""
+"""With less than this fraction of the line left, tiny steps are taken to show that its end is a singular point."""
 FINE = 1e-7
 """The resolution that locates a fold to the digits that are printed."""
 
@@ -102,7 +105,7 @@ def _linear_accuracy(error: Number, goal: Number) -> float:
 
 
 def _next_tangent(state: State, direction: Array, previous: Array | None) -> Array:
-    """The change of the fields along the branch.
+    """The tangent of the branch: d theta as the drive moves along `direction`. `previous` is the last tangent.
 
     When it is very cold, the fields of a cluster's rarest states drop out of the equations, which are then singular to
     rounding error. Those fields have long been linear in beta, so they keep the slope that they had.
@@ -147,14 +150,14 @@ def follow(
             is_last = step == remaining
             guess = replace(state, drive=drive - direction * (remaining - step), theta=state.theta + tangent * step)
             tolerance = 0.0 if is_last or not equations.arithmetic.is_double else _INTERMEDIATE_RESIDUAL
-            if found := correct(guess, tolerance, project):
+            if corrected := correct(guess, tolerance, project):
                 break
             step /= 3
             unresolved = resolution * min(remaining * length, 1 / max(1.0, equations.bonds_per_site))
             is_end_singular = step < _TINY_STEP and remaining < _NEARLY_THERE
             if step * length < unresolved or step < _SMALLEST_STEP or (is_end_singular and not may_end_singular):
                 raise BranchEndError(state)
-        state, miss = found
+        state, miss = corrected
         if is_last:
             return state
         remaining -= step

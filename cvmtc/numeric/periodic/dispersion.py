@@ -21,28 +21,28 @@ from cvmtc.numeric.periodic.stability import MARGINAL, dense_margin, dense_mode,
 
 # The rounding error of a margin.
 _LEAST_NOISE = 1e-13
-"""It is taken to be at least this, however well conditioned the covariances are."""
+"""The least rounding error that is assumed for a margin, however well conditioned the covariances are."""
 _HARMLESS_NOISE = MARGINAL / 100
-"""Up to this it leaves beta_c its twelve digits."""
+"""A rounding error in the margin of up to this leaves beta_c its twelve digits."""
 _TIE_IN_NOISE = 10
 """Margins that should be equal differ by less than this many rounding errors."""
 _SIGN_IN_NOISE = 100
-"""A margin within so many rounding errors of zero may have the wrong sign."""
+"""A margin within this many rounding errors of zero may have the wrong sign."""
 
 # The descent.
 _SKEW = 0.13
-"""Its axes are tilted by this much, so that no symmetry keeps them."""
+"""The axes of a descent are tilted by this much, so that no symmetry of the lattice keeps them."""
 _OFF_CENTRE = (0.5, 0.3, 0.2)
-"""It starts this many first steps along each of them, since the gradient vanishes at a symmetric point."""
+"""A descent starts this many first steps along each axis, since the gradient vanishes at a symmetric point."""
 _MAX_EVALUATIONS = 60
-"""The most margins that it computes along the gradient."""
+"""The most margins that a descent along the gradient computes."""
 _LIKELY_EVALUATIONS = 25
-"""Its work counts as this many margins, since its true length depends on rounding error."""
+"""The work of such a descent counts as this many margins, since its true length depends on rounding error."""
 
 
 @dataclass(frozen=True)
 class Descent:
-    """The scales of a descent in k."""
+    """The length of the first step of a descent in k, and the accuracy in k at which it stops."""
 
     first_step: float
     accuracy: float
@@ -80,7 +80,7 @@ class Dispersion:
         return dense_margin(self.state, self.parity, self._phases(k), cautious)
 
     def confirmed(self, k: Array, value: float, cautious: bool) -> float:
-        """A margin that was found at k, computed again from the Jacobian if its sign is in doubt.
+        """The margin `value` at k, or the margin computed again from the Jacobian if its sign is in doubt.
 
         `cautious` is as in `dense_margin`. Without a Hessian, `value` is a cautious margin.
         """
@@ -92,19 +92,19 @@ class Dispersion:
         return value
 
     def descend(self, k: Array, descent: Descent) -> tuple[Array, float]:
-        """The nearest minimum, and its margin. The start is skewed, so that no symmetry holds it on a saddle."""
+        """The wavevector and the margin of the minimum nearest to k. A skewed start keeps it off symmetric saddles."""
         axes = descent.first_step * (np.eye(len(k)) + _SKEW)
         if self._hessian is None:
             return self._descend_by_simplex(k, axes, descent)
         return _descend_by_gradient(self._hessian, k, axes, descent)
 
     def _descend_by_simplex(self, k: Array, axes: Array, descent: Descent) -> tuple[Array, float]:
-        """Nelder and Mead's method, which needs no gradient."""
+        """`descend` by Nelder and Mead's simplex method, which needs no gradient."""
         options = {"initial_simplex": np.vstack([k, k + axes]), "xatol": descent.accuracy, "fatol": np.inf}
         work.spend(_MAX_EVALUATIONS * work.units(calls=100, entries=10 * len(self.state.theta) ** 2))
         with work.uncounted():
-            found = minimize(self, k, method="Nelder-Mead", options=options)
-        return found.x, float(found.fun)
+            minimum = minimize(self, k, method="Nelder-Mead", options=options)
+        return minimum.x, float(minimum.fun)
 
     def moment_changes(self, k: Array) -> dict[int, complex]:
         """How the softest wave moves the means of the functions of one spin, by slot, on a scale of about 1."""
@@ -118,7 +118,7 @@ class Dispersion:
 
 
 class SpinDispersion(Dispersion):
-    """The same with the inverse susceptibility of single spins in place of the margin. It takes no Hessian."""
+    """A `Dispersion` that gives the inverse susceptibility of single spins in place of the margin, with no Hessian."""
 
     def _from_jacobian(self, k: Array, cautious: bool) -> float:
         value, _ = inverse_susceptibility(self.state, self._phases(k))
@@ -130,7 +130,7 @@ class SpinDispersion(Dispersion):
 
 
 def _descend_by_gradient(hessian: Hessian, k: Array, axes: Array, descent: Descent) -> tuple[Array, float]:
-    """L-BFGS, in the coordinates of the `axes` around k."""
+    """`Dispersion.descend` by L-BFGS, in the coordinates of the `axes` around k."""
 
     def margin_and_gradient(steps: Array) -> tuple[float, Array]:
         wave = hessian.wave(k + steps @ axes)
@@ -143,5 +143,5 @@ def _descend_by_gradient(hessian: Hessian, k: Array, axes: Array, descent: Desce
         "maxfun": _MAX_EVALUATIONS,
     }
     start = np.array(_OFF_CENTRE[: len(k)])
-    found = minimize(margin_and_gradient, start, method="L-BFGS-B", jac=True, options=options)
-    return k + found.x @ axes, float(found.fun)
+    minimum = minimize(margin_and_gradient, start, method="L-BFGS-B", jac=True, options=options)
+    return k + minimum.x @ axes, float(minimum.fun)

@@ -64,7 +64,7 @@ class Conditions:
         self.prior = probability_of_w * copies
         """The probability of each run."""
         self.share = degeneracy / copies[self.run]
-        """How many of an entry's states have one given w."""
+        """For each entry, how many of its states have one given value of w."""
 
 
 class Conditional(Distribution):
@@ -82,7 +82,7 @@ class Conditional(Distribution):
         self.log_z = prior @ log_zs
         self.entropy = self.probabilities @ (log_zs[self._run] - logs)
         self.shifts = (conditions.log_prior - log_zs)[self._run]
-        """What turns the log-weights into ln p(s, w)."""
+        """For each entry, the term that is added to its log-weight to give ln p(s, w)."""
 
     def centred(self, values: Array) -> Array:
         """A function of the state less its mean at fixed w."""

@@ -48,9 +48,9 @@ Parity = Literal["even", "odd", "all"]
 
 # When the Jacobian is stored as a matrix. Otherwise it is only applied to vectors, in Krylov methods.
 DENSE_SLOTS = 500
-"""Up to this many unknowns a matrix is quicker than Krylov steps."""
+"""The most unknowns for which the Jacobian is stored. Up to this many, a matrix is quicker than Krylov steps."""
 MAX_DENSE_SLOTS = 1500
-"""The same limit where all regions are small, as on a supercell, so that their tables are cheap."""
+"""The limit in place of `DENSE_SLOTS` where all regions are small, as on a supercell, so that tables are cheap."""
 _SMALL_BLOCK = 100
 """A region with up to this many unknowns is small."""
 _TABLE_ENTRIES = 20_000_000
@@ -62,7 +62,7 @@ _ELIMINATION_SLOTS = 120
 _ELIMINATION_CONDITION = 1e7
 """The largest condition number at which elimination is accurate enough for a margin or a response."""
 _NEWTON_CONDITION = 1e11
-"""The same for a step of Newton's method, whose error the next step corrects."""
+"""The largest condition number at which elimination serves for a step of Newton's method, which the next corrects."""
 
 _CALLS_TO_SET_UP = 200
 """About this many calls of numpy set up a region, and a quarter as many each of its frames."""
@@ -71,7 +71,7 @@ _TANGENT_ACCURACY = 1e-3
 
 
 class Equations:
-    """What is fixed in the equations of one approximation and one symmetry. A `State` adds the drive and the fields."""
+    """The stationarity conditions of one approximation and one symmetry. A `State` adds the drive and the fields."""
 
     def __init__(self, layout: Layout, arithmetic: Arithmetic = DOUBLE, dense_slots: int = DENSE_SLOTS) -> None:
         """With more unknowns than `dense_slots` no matrix is stored; 0 asks for Krylov methods at any size."""
@@ -97,7 +97,7 @@ class Equations:
             sizes = np.array([block.kind.size for block in self.blocks])
             self.metric = arithmetic.array(layout.copies / sizes[layout.block_of] / len(sizes))
             self.metric /= self.per_site[layout.orbit]
-            """Like `counting`, but with a positive weight for every kind of region. It sets the scale of a margin."""
+            """For each slot, a weight like `counting` but positive for every kind of region. It scales the margin."""
             self.noise = arithmetic.epsilon * self.collect(abs(self.counting)).max()
             """The rounding error of the residual, for fields of order 1."""
             self.minus_energy, self._energy_constant = self._lattice_sum([block.minus_energy for block in self.blocks])
@@ -133,7 +133,7 @@ class Equations:
 
     @cached_property
     def tables(self) -> list[Tabulated]:
-        """The marginalisers of equations that are dense."""
+        """For each block, the tables that give its belief and its marginals. Dense equations use these."""
         return [Tabulated(block, self.layout.lattice.disorder, self.arithmetic) for block in self.blocks]
 
     @cached_property
@@ -142,7 +142,7 @@ class Equations:
         return Stacks(self.blocks, self.tables) if self.is_dense else Cascade(self.blocks, self.marginalisers)
 
     def collect(self, values: Array) -> Array:
-        """Sum over the slots of each orbit."""
+        """The sums of `values` over the slots of each orbit."""
         return self.sectors["all"].collect(values)
 
     def drive(self, beta: Number, field: float) -> Array:
@@ -165,14 +165,14 @@ class Equations:
 
         def sector(chosen: Array) -> Sector:
             (slots,) = np.nonzero(chosen[self.layout.orbit])
-            places = (np.cumsum(chosen) - 1)[self.layout.orbit[slots]]
-            return Sector(slots, np.flatnonzero(chosen), places, self.layout.block_of[slots])
+            orbit = (np.cumsum(chosen) - 1)[self.layout.orbit[slots]]  # numbered within the sector
+            return Sector(slots, np.flatnonzero(chosen), orbit, self.layout.block_of[slots])
 
         order = self.layout.order
         return {"even": sector(order % 2 == 0), "odd": sector(order % 2 == 1), "all": sector(order > 0)}
 
     def sector_entries(self, parity: Parity) -> Array:
-        """Of the entries of a block-diagonal matrix over all the slots, the places of those that lie in a sector."""
+        """The indices of a sector's entries among those of a block-diagonal matrix over all the slots."""
         if parity not in self._sector_entries:
             is_inside = np.isin(np.arange(self.size), self.sectors[parity].slots)
             rows, columns = self.sectors["all"].pairs
@@ -229,7 +229,7 @@ class State:
 
     @cached_property
     def residual(self) -> Array:
-        """The residual at the top of this module, on the slots of the state's parity."""
+        """The residual of the stationarity conditions, defined at the top of this module, on the unknown slots."""
         equations = self.equations
         phi = self.belief.phi
         target = self.drive + equations.collect(equations.counting * (phi - self.theta))
@@ -268,12 +268,12 @@ class State:
 
     @cached_property
     def solver(self) -> Solver:
-        """Solves linear systems with the Jacobian, in the state's own sector."""
+        """A solver of linear systems with the Jacobian, in the sector of the state's parity."""
         return self.solver_for(self.parity)
 
     @cached_property
     def newton_solver(self) -> Solver:
-        """Like `solver`, but good to a few digits only."""
+        """A quicker `solver` that may be good to a few digits only, which is enough for Newton's method."""
         return self.solver_for(self.parity, most_condition=_NEWTON_CONDITION)
 
     def solver_for(self, parity: Parity, shift: float = 0.0, most_condition: float = _ELIMINATION_CONDITION) -> Solver:

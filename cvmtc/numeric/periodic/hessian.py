@@ -25,7 +25,7 @@ MAX_CONDITION = 1e11
 _PIECE = 100_000
 """This many entries of Hessians are held at a time, which bounds the memory."""
 _BATCH_SIZE = 8
-"""For matrices up to this size, calling LAPACK costs more than its work."""
+"""Matrices up to this size are diagonalised in one batch: a call of LAPACK for each costs more than its work."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Wave:
 class Stencil:
     """Where each entry of each region's C_r^-1 goes in H(k), for equations without point symmetry.
 
-    It depends on the lattice alone, so one serves all temperatures.
+    That depends on the lattice alone, so one stencil serves all temperatures.
     """
 
     def __init__(self, equations: Equations, parity: Parity, offsets: Array) -> None:
@@ -58,11 +58,12 @@ class Stencil:
         self.steps = gaps[distinct]
         """(steps, dim): the distinct translations between two slots of a region; `step` has that of each entry."""
         self.entry = sector.orbit_pairs
-        """The place of each entry in the flattened H(k)."""
+        """The index of each entry in the flattened H(k)."""
         sizes = np.array([block.kind.size for block in equations.blocks])
         self.weight = equations.weights[sector.block[first]]
+        """The weight of each entry in H(k)."""
         self.reference = 1 / len(sizes) / sizes[sector.block[first]]
-        """The weights of each entry in H and in R."""
+        """The positive weight of each entry in R(k), to which the margin is relative."""
 
     def hessian(self, theta: Array) -> Hessian | None:
         """The Hessian of the state with these fields; None if some covariance is too ill-conditioned to invert."""
@@ -96,7 +97,7 @@ def _ising_covariance(fields: Array, subsets: Array) -> Array:
 
 
 def _lowest_eigenvalue(matrix: Array, reference: Array) -> float:
-    """The lowest eigenvalue of a Hermitian matrix, relative to a positive one.
+    """The lowest eigenvalue of the generalised problem matrix v = value * reference v, with a positive `reference`.
 
     LAPACK is called directly, because scipy's `eigh` takes as long again to check its arguments.
     """
@@ -113,8 +114,9 @@ class Hessian:
     def __init__(self, stencil: Stencil, inverses: Array, condition: float) -> None:
         self.steps, self.size = stencil.steps, stencil.size
         self.noise = float(np.finfo(float).eps * condition)
-        places, shape = (stencil.entry, stencil.step), (self.size**2, len(self.steps))
-        self._terms = [csr_array((inverses * w, places), shape) for w in (stencil.weight, stencil.reference)]
+        """The rounding error of a margin."""
+        indices, shape = (stencil.entry, stencil.step), (self.size**2, len(self.steps))
+        self._terms = [csr_array((inverses * w, indices), shape) for w in (stencil.weight, stencil.reference)]
         """The Fourier coefficients of H and of R, each (entries, steps)."""
         self.work = work.units(calls=2, entries=len(inverses) / 2 + 6 * self.size**2, operations=4 * self.size**3)
         """The work of the margin at one wavevector."""

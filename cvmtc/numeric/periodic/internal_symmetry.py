@@ -19,7 +19,7 @@ from cvmtc.regions.orbits import Block
 from cvmtc.regions.space import Space
 
 Projection = Callable[[Array], Array]
-"""From values on all the slots to their symmetric part."""
+"""A function that takes values on all the slots, and returns their symmetric part."""
 
 
 def symmetric_part(equations: Equations, field: float) -> Projection | None:
@@ -37,9 +37,9 @@ def symmetric_part(equations: Equations, field: float) -> Projection | None:
 
 
 def _potts_classes(block: Block, keep_first: bool) -> Array:
-    """A number for each state of a region, shared by those that a permutation of the Potts states turns it into.
+    """The class of each state of a region. States that a permutation of the Potts states relates have one class.
 
-    With `keep_first`, only the permutations that keep the state which a field favours.
+    With `keep_first`, only those permutations count that keep the first state, which a field favours.
     """
     space = block.kind.space
     digits = space.digits(np.arange(space.size))

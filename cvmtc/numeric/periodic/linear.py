@@ -22,7 +22,7 @@ from cvmtc.numeric.failures import numerical_failures
 _MAX_KRYLOV = 400
 """The most steps of GMRES. It is never restarted, so this bounds its memory."""
 SINGULAR = 1e13
-"""A condition number that leaves doubles no digit to trust."""
+"""A matrix with a larger condition number counts as singular: doubles have no digit left to trust."""
 _ACCURACY = 1e-11
 """The relative residual of an iterative solve, unless less is asked for: enough for the responses."""
 
@@ -95,8 +95,8 @@ class Precise:
 def arnoldi(apply: Callable[[Array], Array], start: Array, steps: int) -> Iterator[tuple[Array, Array]]:
     """Arnoldi's iteration. After each step it yields an orthonormal Krylov basis, as rows, and the Hessenberg matrix.
 
-    That is the operator in this basis, with one more row for the part that leaves it. A caller can stop after any step,
-    which for the softest mode is three times faster than ARPACK's full restarts.
+    The Hessenberg matrix is the operator in this basis, with one more row for the part that leaves it. A caller can
+    stop after any step, which for the softest mode is three times faster than ARPACK's full restarts.
     """
     basis, projected = np.empty((steps + 1, len(start))), np.zeros((steps + 1, steps))
     basis[0] = start / np.linalg.norm(start)

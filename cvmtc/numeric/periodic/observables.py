@@ -89,15 +89,15 @@ class Observables:
         return self._total([region.covariance(a, b) for region, a, b in tables])
 
     def _site_functions(self) -> list[tuple[int, int, Array]]:
-        """For each orbit of functions of one spin: the orbit, a slot of it, and its value in each state there."""
-        found = []
+        """The orbits of functions of one spin, each as (orbit, one of its slots, the function in each state there)."""
+        functions = []
         for orbit in np.flatnonzero(self.layout.site >= 0).tolist():
             slot = int(np.flatnonzero(self.layout.orbit == orbit)[-1])
             block = self.layout.block_of[slot]
             unit = self.equations.arithmetic.array(1 * (np.arange(self.equations.size) == slot))
             table = self.equations.marginalisers[block].log_weights(unit[self.equations.blocks[block].span])
-            found.append((orbit, slot, table / int(self.layout.copies[slot])))
-        return found
+            functions.append((orbit, slot, table / int(self.layout.copies[slot])))
+        return functions
 
     @cached_property
     def moments(self) -> Array:
@@ -123,7 +123,7 @@ class Observables:
         return float(sites.mean(sites.probabilities(self.moments), 2).mean())
 
     def moment_changes(self, change: Array) -> dict[int, complex]:
-        """How a change of the fields moves the mean of one slot of each orbit of functions of one spin."""
+        """The change of the mean of each function of one spin as the fields change, by one slot of its orbit."""
         tables, blocks = self._tables(change), self.layout.block_of
         return {
             slot: self._regions[blocks[slot]].covariance(table, tables[blocks[slot]])
@@ -131,7 +131,7 @@ class Observables:
         }
 
     def entropy_bound(self) -> float:
-        """No periodic state with these marginals has more entropy than this.
+        """An upper bound on the entropy per site of any periodic state with these marginals.
 
         The entropy per site is that of a site given all earlier ones, and so at most that given the earlier ones in a
         region. A mixture of ordered states, to which CVM can give a spurious entropy, breaks this bound.
@@ -139,18 +139,18 @@ class Observables:
         kinds, cell = self.layout.kinds, self.layout.kinds.group.cell
         bound = np.tile(np.log([spin.states for spin in self.layout.lattice.spins]), len(cell))
         block_of_kind = {kind: block for block, kind in enumerate(self.layout.blocks)}
-        for index, sites, places in kinds.members():
+        for index, sites, positions in kinds.members():
             kind = kinds.all[index]
             if kind.region.basic:
                 last_site = cell.site_index(sites[-1], kinds.group.per_cell)
-                entropy = self._conditional_entropy(block_of_kind[index], places[-1])
+                entropy = self._conditional_entropy(block_of_kind[index], positions[-1])
                 bound[last_site] = min(bound[last_site], entropy)
         return float(bound.mean())
 
-    def _conditional_entropy(self, block: int, place: int) -> float:
-        """The entropy of the spin at one place of a region, given all the region's other variables."""
+    def _conditional_entropy(self, block: int, position: int) -> float:
+        """The entropy of the spin at one position in a region, given all the region's other variables."""
         marginaliser, space = self.equations.marginalisers[block], self.equations.blocks[block].kind.space
-        variable, stride = list(space.strides.items())[place]
+        variable, stride = list(space.strides.items())[position]
         per_state = (self._regions[block].probabilities / marginaliser.degeneracy).astype(float)
         p = np.maximum(per_state[marginaliser.entry], TINY).reshape(-1, variable.states, stride)
         return float(-(p * np.log(p / p.sum(axis=1, keepdims=True))).sum())

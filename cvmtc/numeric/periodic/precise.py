@@ -23,22 +23,22 @@ MAX_SLOTS = 150
 _GUARD_BITS = 20
 """Bits beyond the digits that are asked for, which rounding error may spoil."""
 _MAX_STEPS = 60
-"""The secant method gains 1.6 times the digits with each step, so this is ample for any number of them."""
+"""The most steps of the secant method. Each multiplies the correct digits by 1.6, so this is ample."""
 _FIRST_STEP = 1e-13
 """The secant's first step, as a fraction of beta: about the error of the beta_c that doubles give."""
 _SAME_ROOT = 1e-8
-"""A zero further than this fraction from that beta_c is another one."""
+"""A zero further than this fraction from the beta_c that doubles give is a different zero, and is refused."""
 
 
 def _converged(guess: State) -> State:
     """The solution next to a guess, by Newton's method."""
-    if (found := correct(guess)) is None:
+    if (corrected := correct(guess)) is None:
         raise NoAnswerError("not-converged", "the equations are too nearly singular to solve here")
-    return found[0]
+    return corrected[0]
 
 
 def sharpen(precise: System, state: State, beta: Number, field: float) -> State:
-    """The same solution in a system with more bits, whose arithmetic must be active."""
+    """The solution `state`, refined in the system `precise`. The caller must make that system's arithmetic active."""
     equations = precise.equations(state.equations.layout.kinds.group)
     theta: Array = precise.arithmetic.array(state.theta)
     return _converged(State(equations, equations.drive(precise.arithmetic.number(beta), field), theta, state.parity))

@@ -20,13 +20,14 @@ from cvmtc.numeric.periodic.linear import Dense
 
 @dataclass(frozen=True, eq=False)
 class Sector:
-    """Some slots, with their orbits. The other arrays here run over these slots alone."""
+    """The slots of one parity, with their orbits. The other arrays here run over these slots alone."""
 
     slots: Array
+    """The index of each of the sector's slots among all the slots."""
     orbits: Array
-    """The numbers that these slots and orbits have among all."""
+    """The index of each of the sector's orbits among all the orbits."""
     orbit: Array
-    """Each slot's place in `orbits`."""
+    """Each slot's orbit, as an index into `orbits`."""
     block: Array
     """Each slot's kind of region."""
 
@@ -37,13 +38,13 @@ class Sector:
         return order, np.flatnonzero(np.diff(self.orbit[order], prepend=-1))
 
     def collect(self, values: Array) -> Array:
-        """Sum the rows of each orbit's slots."""
+        """The sums of the rows of `values` over the slots of each orbit."""
         order, firsts = self._grouping
         return np.asarray(np.add.reduceat(values[order], firsts))
 
     @cached_property
     def groups(self) -> dict[int, Array]:
-        """For each kind of region that has slots here, their places."""
+        """For each kind of region that has slots in the sector, their indices into `slots`."""
         return {index: np.flatnonzero(self.block == index) for index in np.unique(self.block).tolist()}
 
     @cached_property
@@ -55,7 +56,7 @@ class Sector:
 
     @cached_property
     def blocks_by_size(self) -> list[Array]:
-        """For each size of block, (blocks, size, size): the places of their entries in `pairs`."""
+        """For each size of block, the indices of those blocks' entries in `pairs`, as (blocks, size, size)."""
         sizes = np.array([len(group) for group in self.groups.values()])
         firsts = np.cumsum(sizes**2) - sizes**2
         return [firsts[sizes == n, None, None] + np.arange(n * n).reshape(n, n) for n in np.unique(sizes).tolist()]

@@ -26,21 +26,21 @@ MARGINAL = 1e-10
 DEGENERATE = 1e-7
 """Modes whose margins are this close are equally soft."""
 _SHIFT = 0.002
-"""It keeps the resolvent finite at the instability, and is small enough for the softest mode to dominate there."""
+"""The resolvent's shift. It keeps that finite at the instability, and is small, so the softest mode dominates there."""
 _ERROR_PER_CONDITION = 1e-14
 """The rounding error of a margin, for a condition number of 1."""
 _VISIBLE = 1e-9
-"""Smaller eigenvalues of the resolvent than this fraction of the largest are noise, of either sign."""
+"""An eigenvalue of the resolvent that is below this fraction of the largest is noise, of either sign."""
 
 # Arnoldi's iteration, for equations without a matrix.
 _ROUGH_ACCURACY = 1e-2
 """The relative accuracy of the softest mode that is enough to choose the next step in temperature."""
 _FINE_ACCURACY = 1e-8
-"""The one that locates the instability. The eigenvalue is more accurate than its vector."""
+"""The relative accuracy of the softest mode that locates the instability. Its eigenvalue is more accurate still."""
 _MAX_ARNOLDI = 60
-"""The most steps, each of which is a whole solve by GMRES."""
+"""The most steps of Arnoldi's iteration, each of which is a whole solve by GMRES."""
 _DECAY = 0.1
-"""A soft mode moves a product of one more spin by about this factor less, which makes a good first vector."""
+"""The first vector falls by this factor with each further spin in a product, roughly as a soft mode does."""
 
 
 def margin(state: State, parity: Parity, cautious: bool = True) -> float:
@@ -101,7 +101,7 @@ def _margins(eigenvalues: Array) -> Array:
 
 
 def _resolvent(state: State, parity: Parity, phases: Array | None) -> tuple[Array, Array, float]:
-    """R (H + shift R)^-1, the change of theta for a unit drive on each orbit, and the condition number of that."""
+    """R (H + shift R)^-1; the change of theta for a unit drive on each orbit; and that solve's condition number."""
     sector = state.equations.sectors[parity]
     metric = state.equations.metric[sector.slots, None]
     drives = 1 * (sector.orbit[:, None] == np.arange(len(sector.orbits)))
@@ -142,12 +142,12 @@ def _krylov_margin(state: State, parity: Parity) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """The softest perturbation found."""
+    """The softest perturbation of a state that a search found, with its margin."""
 
     margin: float
     parity: Parity
     k: Array | None = None
-    """Its wavevector, in units of the reciprocal vectors of the state's cell; None if no waves were searched."""
+    """The wavevector, in units of the reciprocal vectors of the state's cell; None if no waves were searched."""
     is_susceptibility: bool = False
     """Whether `margin` is the `inverse_susceptibility` instead of an eigenvalue of the Hessian."""
 
@@ -160,7 +160,7 @@ class Probe:
         self._index = None if target is equations else equations.layout.embed(target.layout)
 
     def _lift(self, state: State) -> State:
-        """The same fields on the slots of `target`. The drive is left at 0, since the Jacobian does not need it."""
+        """The state with its fields on the slots of `target`. The drive is left at 0: the Jacobian does not need it."""
         if self._index is None:
             return state
         return State(self.target, np.zeros(len(self.target.in_field)), state.theta[self._index], state.parity)

@@ -19,7 +19,7 @@ from cvmtc.numeric.periodic.beliefs import Belief, Tabulated
 from cvmtc.regions.orbits import Block
 
 _WIDEST_RANGE = 600
-"""Beyond this range of log-weights, each marginal needs its is_owner scale, or it underflows."""
+"""If the log-weights span more than this, each marginal is scaled by its largest term, since it could underflow."""
 
 
 class Stacks:
@@ -47,7 +47,7 @@ class Stacks:
 
 
 class _Stack:
-    """Regions whose tables have one shape. Every array has them along its first axis."""
+    """Regions whose tables have one shape. The first axis of every array runs over these regions."""
 
     def __init__(self, tables: list[Tabulated], slots: Array) -> None:
         self.tables, self.slots, self.arithmetic = tables, slots, tables[0].arithmetic
@@ -55,7 +55,7 @@ class _Stack:
         self.counts = np.stack([table.counts for table in tables])
         self.transform = np.stack([table.transform for table in tables])
         self.is_owner = np.stack([table.is_owner for table in tables])
-        self.conditional = [place for place, table in enumerate(tables) if table.is_conditional]
+        self.conditional = [region for region, table in enumerate(tables) if table.is_conditional]
 
     def __call__(self, all_theta: Array) -> Belief:
         """phi as (regions, slots), and its slope as (regions, slots, slots), from theta on all the slots."""
@@ -63,8 +63,8 @@ class _Stack:
         theta = all_theta[self.slots]
         logs = (self.features @ theta[:, :, None])[:, :, 0]
         responses = {}
-        for place in self.conditional:
-            logs[place], responses[place] = self.tables[place].joint_logs(logs[place])
+        for region in self.conditional:
+            logs[region], responses[region] = self.tables[region].joint_logs(logs[region])
         logs = logs - logs.max(axis=1, keepdims=True)
         is_wide = self.arithmetic.is_double and logs.min() < -_WIDEST_RANGE
         log_marginals, average = self._scaled_marginals(logs) if is_wide else self._marginals(logs)
@@ -74,8 +74,8 @@ class _Stack:
             operations = (self.counts.size + self.transform.size) * theta.shape[1]
             work.spend(work.units(calls=8, entries=self.features.size, operations=operations))
             changes = self.features.copy() if responses else self.features
-            for place, respond in responses.items():
-                changes[place] = respond(changes[place])
+            for index, respond in responses.items():
+                changes[index] = respond(changes[index])
             slope: Array = self.transform @ average(changes)
             region, slot = np.nonzero(self.is_owner)
             slope[region, slot, slot] = 1
@@ -91,7 +91,7 @@ class _Stack:
         return self.arithmetic.log(marginals), lambda columns: self.counts @ (weights * columns) / marginals
 
     def _scaled_marginals(self, logs: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """The same, with the terms of each marginal relative to its largest."""
+        """`_marginals` with the terms of each marginal taken relative to its largest, so that none underflows."""
         terms = np.where(self.counts > 0, logs[:, None, :], -np.inf)
         largest = terms.max(axis=2, keepdims=True)
         weights = self.counts * np.exp(terms - largest)

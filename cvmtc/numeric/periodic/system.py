@@ -25,7 +25,7 @@ from cvmtc.regions.periodic import PeriodicRegions, periodic_regions
 _CANCELLATION = 5000
 """If the sizes of the counting numbers around a site add up to more than this, they cancel too much for doubles."""
 _BASE_BITS = 96
-"""Multiple precision then has this many bits, besides twice those that the cancellation takes."""
+"""Where doubles will not do, the precision is this many bits, plus twice those that the cancellation takes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +35,10 @@ class System:
     regions: PeriodicRegions
     name: str
     dim: int
-    """More than the dimension of `lattice` when that stands for a hypercubic lattice."""
+    """The dimension of space. It exceeds that of `lattice` when that stands for a higher hypercubic lattice."""
     arithmetic: Arithmetic = DOUBLE
     is_rung: bool = False
-    """Whether it is a rung of the ladder of clusters, whose searches for order are cut down to stay quick."""
+    """Whether the system is a rung of the ladder of clusters, whose searches for order are cut down to stay quick."""
     _equations: dict[object, Equations] = field(default_factory=dict, init=False)
 
     @property

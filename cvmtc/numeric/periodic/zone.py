@@ -34,25 +34,25 @@ _MANY_SLOTS = 300
 _QUICK_WORK = 1e8
 """Without the Hessian, the grid takes a second when its points times the cube of the number of fields reach this."""
 _THINNED_PERIOD = 4
-"""Where that is too slow, only the waves that repeat after this many cells are tested."""
+"""Where the grid would take longer than `_QUICK_WORK`, only waves that repeat after this many cells are tested."""
 _SAMPLED_PERIOD = 6
 """A fine grid is first sampled at the waves that repeat after this many cells."""
 _SAMPLED_DIP = 0.4
-"""Between those the margin dips by less than this part of its range, so a higher one is stable everywhere."""
+"""Between sampled waves the margin dips by less than this fraction of its range. If all are higher, it is stable."""
 
 # When the lowest point of the grid is refined, and how.
 _DEEPEST_DIP = 0.15
-"""Between the grid's points the margin dips by less than this part of its range, so a higher one is stable."""
+"""Between grid points the margin dips by less than this fraction of its range. If all are higher, it is stable."""
 _LIKELY_DIP = 0.01
-"""A brief search counts on a dip of only this part."""
+"""The fraction that a brief search assumes in place of `_DEEPEST_DIP`."""
 _DEEPLY_UNSTABLE = -0.05
 """A margin below this on the grid is far past the instability, and need not be refined."""
 _DESCENTS = 3
 """This many of the lowest points are refined, since the deepest valley may lie beside any of them."""
 _ROUGH_DESCENT = Descent(first_step=0.03, accuracy=1e-3)
-"""From a point of the grid, to compare the valleys."""
+"""The descent from a point of the grid, which is accurate enough to compare the valleys."""
 _FINE_DESCENT = Descent(first_step=0.003, accuracy=1e-7)
-"""From the deepest of those, to the digits that a minimum has in doubles."""
+"""The descent within the deepest valley, to all the digits that the position of a minimum has in doubles."""
 _NEARLY_CRITICAL = 1e-3
 """Below this margin an error in k becomes one in beta_c, so the fine descent follows."""
 
@@ -60,7 +60,7 @@ _NEARLY_CRITICAL = 1e-3
 _FLAT = 0.02
 """A margin that changes by less than this fraction across the zone belongs to a local mode."""
 _NO_SPIN = 1e-9
-"""A mode whose largest change is 1 and that moves the spins by less moves only correlations."""
+"""A mode moves only correlations if it moves the spins by less than this, with its largest change scaled to 1."""
 
 
 class ZoneProbe(Probe):
@@ -105,7 +105,7 @@ class ZoneProbe(Probe):
         return Dispersion(state, parity, self._offsets, hessian)
 
     def softest(self, state: State, near: Mode | None = None) -> Mode:
-        """The softest mode of the zone; with `near`, the mode at that one's wavevector."""
+        """The softest mode of the zone. If a mode `near` is given, only its wavevector is tested."""
         state = self._lift(state)
         if near is not None and near.k is not None:
             dispersion = self._dispersion(state, near.parity, near.is_susceptibility)
@@ -169,7 +169,7 @@ class ZoneProbe(Probe):
         return best, lowest
 
     def ties(self, state: State, mode: Mode) -> list[Mode]:
-        """A mode, and those at the centre and the corners of the zone that are as soft."""
+        """The given mode, followed by those at the centre and the corners of the zone that are as soft."""
         dispersion = self._dispersion(self._lift(state), mode.parity, mode.is_susceptibility)
         corners = (k for k in self._grid if is_real_wave(k) and (k != mode.k).any())
         return [mode, *(replace(mode, k=k) for k in corners if dispersion(k) < mode.margin + DEGENERATE)]
@@ -192,7 +192,7 @@ class ZoneProbe(Probe):
 
 
 def _clearly_stable(dispersion: Dispersion, grid: Array) -> tuple[Array, float] | None:
-    """The lowest of a few points of a fine grid, with its margin, if that is too high for any other to be unstable."""
+    """The wavevector and margin of the lowest of a few sampled points, if too high for any wave to be unstable."""
     sample = grid[np.isclose(_SAMPLED_PERIOD * grid, np.rint(_SAMPLED_PERIOD * grid)).all(axis=1)]
     if 2 * len(sample) > len(grid):  # it would save too little
         return None
