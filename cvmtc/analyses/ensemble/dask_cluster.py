@@ -24,6 +24,7 @@ from cvmtc.errors import InputError, NoAnswerError, shorten
 
 T = TypeVar("T")
 KEPT = "Finished samples are kept if -o was given; repeat the command with --resume"
+"""The advice that ends the message of a run that broke off."""
 _CONNECT_TIMEOUT = 10
 """Seconds that a scheduler may take to accept a connection."""
 _ANSWER_TIMEOUT = 60
@@ -33,13 +34,17 @@ _POLL = 1.0
 _QUEUED = 2000
 """The most tasks that the scheduler holds at a time, which bounds its memory."""
 _SAME_EVERYWHERE = ("python", "dask", "distributed")
+"""The packages whose versions must be the same on every machine."""
 
 
 def _portable_functions() -> tuple[Callable[[], str | None], Callable[[str, bytes], bytes | None]]:
-    """Two functions that run on a machine that has no cvmtc, or another one: nested ones travel with their code."""
+    """The functions `installation` and `run_if_same`, which must run on a machine with no cvmtc, or another one.
+
+    They are nested because a nested function is pickled with its code, and a module's function only by name.
+    """
 
     def installation() -> str | None:
-        """The version, with a digest of the code: two checkouts can share a version number."""
+        """This machine's version of cvmtc, with a digest of the code, since two checkouts can share a version."""
         import hashlib
         import pathlib
 
@@ -130,7 +135,7 @@ def _check_versions(where: str, versions: dict[str, Any]) -> None:
     from distributed.versions import get_versions
 
     for name in _SAME_EVERYWHERE:
-        theirs, ours = (str(found["packages"].get(name)) for found in (versions, get_versions()))
+        theirs, ours = (str(machine["packages"].get(name)) for machine in (versions, get_versions()))
         if name == "python":  # code travels between releases of one minor version
             theirs, ours = (".".join(version.split(".")[:2]) for version in (theirs, ours))
         if theirs != ours:
@@ -199,11 +204,12 @@ class _Run:
             )
             for worker, versions in replies.items():
                 _check_versions(f"the worker at {worker}", versions)
-            for worker, found in self.client.run(self.installation, **options).items():
-                self._check_cvmtc(f"the worker at {worker}", found)
+            for worker, installed in self.client.run(self.installation, **options).items():
+                self._check_cvmtc(f"the worker at {worker}", installed)
                 self.checked.add(worker)
 
-    def _check_cvmtc(self, where: str, found: str | None) -> None:
-        if found != self.expected:
-            has = f"has cvmtc {found}" if found else "has no cvmtc"
+    def _check_cvmtc(self, where: str, installed: str | None) -> None:
+        """Refuse a machine whose `installed` cvmtc differs from ours."""
+        if installed != self.expected:
+            has = f"has cvmtc {installed}" if installed else "has no cvmtc"
             raise InputError(f"{where} {has}, and this machine has {self.expected}. Install the same there. {KEPT}")

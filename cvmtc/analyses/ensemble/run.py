@@ -29,7 +29,7 @@ from cvmtc.regions.finite import LONGEST_DEFAULT_LOOP, check_cluster, finite_reg
 from cvmtc.regions.periodic import shortest_loop
 
 MAX_ROWS = 1_000_000
-"""All the rows of a run are kept in memory, and its file is rewritten whole."""
+"""The most rows of one run. They are all kept in memory, and the run's file is rewritten whole."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class _Task:
         return rows
 
     def _per_site(self, row: SampleResult, occupied: float) -> SampleResult:
-        """The row for each site of the lattice, of which a fraction is `occupied`, and in the material's unit."""
+        """The row per site of the lattice, of which a fraction is `occupied`, with energies in the material's unit."""
         values: dict[str, Any] = {name: occupied * getattr(row, name) for name in THERMAL}
         values.update({name: self.material.energy(values[name]) for name in ("free_energy", "energy")})
         return replace(row, **values)
@@ -103,7 +103,8 @@ def ensemble(
     The samples are those of `generate` with each row's `seed`. Failed ones are rows like any other: check `status`.
 
     Args:
-        jobs: local processes. With more than one, a script must guard its top level with `if __name__ == "__main__"`.
+        jobs: the number of local processes. With more than one, a script must guard its top level with
+            `if __name__ == "__main__"`.
         scheduler: the address of a Dask scheduler, to use instead.
         store: a CSV file to which finished samples are saved as they come.
         resume: keep the samples that `store` already has.

@@ -22,14 +22,16 @@ from cvmtc.files import FilePath, check_writable, read_text, write_atomically
 from cvmtc.tabular import to_csv
 
 CRITICAL = ("beta_c", "t_c", "participation_ratio")
+"""The quantities in the row of a sample's critical point."""
 THERMAL = ("free_energy", "energy", "entropy", "magnetization", "edwards_anderson")
+"""The quantities in the row of a sample at one temperature."""
 _TEXT = ("lattice", "size", "couplings", "cluster", "note")
 _TIME_PER_WRITE = 20
 """From the start of one write of a file to the next, this many times its duration must pass."""
 _SEPARATOR_SEARCH = 200
-"""The separator is the one that is commonest in so many first characters, which hold the header."""
+"""The number of characters at the start of a file, which hold the header, in which the separators are counted."""
 _HEADER_SEARCH = 500
-"""The names of a run's columns lie within so many first characters, even if a spreadsheet has quoted them."""
+"""The number of characters at the start of a file that hold all the columns' names, even if they are quoted."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,11 +191,11 @@ class Store:
         """The row on one line of the file, which is refused if it is damaged."""
         with suppress(KeyError, ValueError, AttributeError):  # a missing column, a bad number, a missing cell
             values = {name: _read_cell(name, cells[name]) for name in self.columns if name not in self.run_columns}
-            if self._is_sound(values) and cells["run"].strip().lower() == self.run:
+            if self._is_valid(values) and cells["run"].strip().lower() == self.run:
                 return SampleResult(**values, **self.run_columns)
         raise InputError(f"{self.path}: line {line} is damaged. Delete that line, and its sample is computed again")
 
-    def _is_sound(self, values: dict[str, Any]) -> bool:
+    def _is_valid(self, values: dict[str, Any]) -> bool:
         """Whether a row could be one of this run, and has all its numbers if its status is `ok`."""
         if values["status"] not in get_args(Status) or values["couplings"] not in self.kinds or values["sample"] < 0:
             return False

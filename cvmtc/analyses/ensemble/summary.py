@@ -25,7 +25,7 @@ class EnsembleSummary:
     samples: int
     no_transition: int
     failed: int
-    """Samples that broke down or did not converge, and so are missing from the means."""
+    """The number of samples that broke down or did not converge, and so are missing from the means."""
     status: Status
     beta_c: float | None = None
     beta_c_error: float | None = None

@@ -19,7 +19,7 @@ from cvmtc.errors import InputError, NoAnswerError, whole
 
 T = TypeVar("T")
 _QUEUED_PER_JOB = 4
-"""This many tasks are handed over for each process: none then waits for work, and a long list is not copied whole."""
+"""The number of tasks queued for each process. No process then waits for work, and a long list is not copied whole."""
 
 
 @contextmanager

@@ -27,11 +27,11 @@ from cvmtc.regions.finite import AUTO, EXACT, FiniteRegions, fallback_note, fini
 from cvmtc.regions.junction_tree import JunctionTree, junction_tree, quick_tree
 
 MAX_THREADS = 8
-"""The most that are used by default."""
+"""The most threads that are used by default."""
 _DEFAULT_CLUSTER_SWEEPS = 10_000
 """Loops that the user did not ask for give way to a smaller cluster after this many sweeps."""
 _DEFAULT_CLUSTER_SHARE = 5
-"""With a higher `max_sweeps` they get one part in so many of it."""
+"""With a higher `max_sweeps`, loops that the user did not ask for get `max_sweeps` divided by this."""
 _THREADED_SPINS = 500
 """On fewer spins than this the time goes into Python, which threads cannot share."""
 _CHEAP_WORK = 10**8
@@ -105,9 +105,10 @@ class Attempts:
         return not self.first.network.can_use_threads
 
     def _in_parallel(self, betas: list[float]) -> Iterator[Solution]:
-        """A thread for each temperature. Only this one hears Ctrl-C, so the others stop at their next report.
+        """The solution at each beta, computed on a pool of threads.
 
-        The temperatures that are finished by then are still given, even if an earlier one is not.
+        Only the calling thread hears Ctrl-C, so the others stop at their next report of progress. The temperatures that
+        are finished by then are still given, even if an earlier one is not.
         """
         abandoned, outer = Event(), progress.listener.get()
 
@@ -191,8 +192,8 @@ class Attempts:
         moments = network.means(tables)
         del outcome, tables  # the largest array is not needed beside the next ones
         solution = with_observables(solution, log_z, moments)
-        found = list(doubts(solution, moments))
-        return replace(solution, note=joined(*found)) if found and not network.regions.is_exact else solution
+        notes = list(doubts(solution, moments))
+        return replace(solution, note=joined(*notes)) if notes and not network.regions.is_exact else solution
 
     def _exactly(self, tree: JunctionTree, beta: float, *notes: str) -> Solution:
         """Solve by summing along a junction tree."""

@@ -15,7 +15,7 @@ from cvmtc.regions.finite import AUTO, FiniteRegions, check_cluster, fallback_no
 LOCALISED = 0.1
 """A mode that covers less than this fraction of the sites is called localised."""
 _PRINTED_ACCURACY = 1e-8
-"""A beta_c that is less accurate than this has wrong digits in the table, and says so."""
+"""The relative accuracy that the printed digits imply. A less accurate beta_c gets a note."""
 
 
 def critical_sample(
@@ -66,18 +66,18 @@ def first_instability_of(regions: FiniteRegions) -> CriticalPoint:
     point = CriticalPoint(lattice=regions.model.name, dim=None, cluster=regions.cluster)
     notes = [*regions.model.notes, *regions.notes]
     try:
-        found = first_instability(Network(regions))
+        instability = first_instability(Network(regions))
     except NoAnswerError as error:
         return replace(point, status=error.status, note=joined(*notes, error.reason))
-    point = replace(point, **located(found.beta))
-    if found.amplitudes is None:
-        coldest = 1 / found.stable_to
+    point = replace(point, **located(instability.beta))
+    if instability.amplitudes is None:
+        coldest = 1 / instability.stable_to
         notes.append(f"there is no transition down to T = {coldest:.3g}" if coldest > 0 else "there is no transition")
     else:
-        ratio = float(1 / (found.amplitudes**4).sum() / regions.model.spins)
-        point = replace(point, transition="continuous", participation_ratio=ratio, mode=found.amplitudes)
+        ratio = float(1 / (instability.amplitudes**4).sum() / regions.model.spins)
+        point = replace(point, transition="continuous", participation_ratio=ratio, mode=instability.amplitudes)
         if ratio < LOCALISED:
             notes.append(f"the mode is localised on under {LOCALISED:.0%} of the sites: it marks no bulk transition")
-        if found.accuracy > _PRINTED_ACCURACY:
-            notes.append(f"rigid bonds limit the relative accuracy of beta_c to about {found.accuracy:.0e}")
+        if instability.accuracy > _PRINTED_ACCURACY:
+            notes.append(f"rigid bonds limit the relative accuracy of beta_c to about {instability.accuracy:.0e}")
     return replace(point, note=joined(*notes))

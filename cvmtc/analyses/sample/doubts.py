@@ -21,7 +21,7 @@ from cvmtc.models.model import Model
 from cvmtc.numeric.finite.correlations import LONG_RANGE, correlation_strength
 
 _NEGATIVE_ENTROPY = -1e-6
-"""A lower entropy per site is no rounding error."""
+"""An entropy per site counts as negative below this. A smaller shortfall may be rounding error."""
 _EXCESS = 0.05
 """A magnetization this far above what its domain's energy allows is suspect."""
 _BINDING_ENERGIES = (-np.inf, 0.1, 0.2, 0.4, 0.7, 1.0, 1.5, 2.2, 3.3, 5.0, 8.0)
@@ -29,7 +29,7 @@ _BINDING_ENERGIES = (-np.inf, 0.1, 0.2, 0.4, 0.7, 1.0, 1.5, 2.2, 3.3, 5.0, 8.0)
 _POOR_PROBABILITY = 0.05
 """An answer is poor if some probability is off by more than this."""
 _POOR_LOG_Z = 0.5
-"""Or if ln Z is."""
+"""An answer is poor if its ln Z is off by more than this."""
 
 
 def failure_note(solution: Solution) -> str:
@@ -85,7 +85,7 @@ def _self_sustained_domain(model: Model, beta: float, moments: list[Array]) -> i
 
 
 def _domains(sites: int, bonds: Array, bindings: Array) -> Iterator[Array]:
-    """For each of `_BINDING_ENERGIES`, from the coarsest division to the finest: the domain of each site."""
+    """The domain of each site, for each of `_BINDING_ENERGIES` from the coarsest division to the finest."""
     counted = 0
     for least in _BINDING_ENERGIES:
         held = bonds[bindings > least]

@@ -12,7 +12,7 @@ from cvmtc.errors import Status
 from cvmtc.models.model import Model
 
 _UNMAGNETIZED = 1e-6
-"""In zero field, magnetizations that are all below this are what is left of the start."""
+"""In zero field, magnetizations that are all below this are a remnant of the start, and are set to zero."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,15 +34,15 @@ class Solution:
     status: Status
     temperature: float
     edwards_anderson: float | None = None
-    """The mean of the squared magnetizations."""
+    """The Edwards-Anderson order parameter: the mean of the squared magnetizations."""
     note: str | None = None
     model: Model = field(repr=False)
     magnetizations: Array | None = field(default=None, repr=False)
-    """<s_i>, in the order of `model.labels`."""
+    """<s_i>, in the order of `model.labels`; NaN where a variable has more than two states."""
     correlations: Array | None = field(default=None, repr=False)
-    """<s_i s_j>, in the order of `model.bonds`. Both are NaN where a variable has more than two states."""
+    """<s_i s_j>, in the order of `model.bonds`; NaN where either variable has more than two states."""
     probabilities: Array | None = field(default=None, repr=False)
-    """(variables, states), padded with zeros. Of two states, the first is spin -1."""
+    """The marginals, as (variables, states), padded with zeros. Of two states, the first is spin -1."""
 
 
 def with_observables(solution: Solution, log_z: float, moments: list[Array]) -> Solution:

@@ -15,11 +15,11 @@ from cvmtc.readers.models.regions import RegionsSpec
 from cvmtc.regions.finite import EXACT, check_cluster
 
 TOLERANCE = 1e-9
-"""The default for the undamped residual."""
+"""The default tolerance for the undamped residual."""
 MAX_SWEEPS = 50_000
-"""The default limit for one temperature."""
+"""The default limit on the sweeps at one temperature."""
 MAX_STRENGTH = 1e6
-"""The largest beta times a coupling or a field."""
+"""The largest product of beta and a coupling or a field that is accepted."""
 
 
 def solve(
@@ -61,12 +61,14 @@ def solve_many(
     Args:
         model: a `Model`; a path; a symmetric or triangular matrix of couplings, dense or sparse, with fields on its
             diagonal; a pair (bonds, couplings); a networkx graph with `J` on edges and `h` on nodes; or a dimod model.
-        fields: added to the model's: one number, or one for each site.
+        fields: fields to add to the model's: one number, or one for each site.
         cluster: `pair`, `triangle`, `plaquette`, `cube`, `3x3`, `loops:N` or `exact`; by default, the short loops.
-        regions: instead, the basic clusters as lists of site labels, or a file with one a line.
-        solver: only `4m`, `damped`, `anderson`, `newton` or `double-loop`; by default each that is needed.
-        tolerance: for the undamped residual.
-        threads: by default, one for each core, up to 8. The results do not depend on it.
+        regions: the basic clusters, in place of `cluster`: lists of site labels, or a file with one on each line.
+        solver: the one solver to use: `4m`, `damped`, `anderson`, `newton` or `double-loop`. By default each takes
+            over as needed.
+        tolerance: the undamped residual at which the iteration has converged.
+        max_sweeps: the most sweeps at one temperature.
+        threads: the number of threads; by default one for each core, up to 8. The results do not depend on it.
         strict: raise `NoAnswerError` instead of returning a result whose `status` is a failure.
     """
     cluster = cluster and check_cluster(cluster)

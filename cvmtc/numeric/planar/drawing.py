@@ -26,16 +26,17 @@ class Drawing:
     """A periodic graph in the plane, with the unit square as its cell."""
 
     points: Array
-    """(sites, 2)."""
+    """The position of each site, as (sites, 2)."""
     ends: Array
-    """(bonds, 2): the site at either end."""
+    """The sites at the two ends of each bond, as (bonds, 2)."""
     offsets: Array
-    """(bonds, 2): the cell of the second end."""
+    """The cell of each bond's second end, as (bonds, 2)."""
     couplings: Array
+    """The J of each bond."""
 
     @property
     def directions(self) -> Array:
-        """(bonds, 2): from the first end to the second."""
+        """The vector from each bond's first end to its second, as (bonds, 2)."""
         return np.asarray(self.points[self.ends[:, 1]] + self.offsets - self.points[self.ends[:, 0]])
 
 

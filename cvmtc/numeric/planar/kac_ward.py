@@ -33,9 +33,9 @@ from cvmtc.numeric.planar.drawing import Drawing, planar_drawing
 _FINE_STEP = 1.03
 """The ratio of successive beta while it is warm, where frustration can make order come and go within a few per cent."""
 _COARSE_STEP = 1.3
-"""The ratio elsewhere."""
+"""The ratio of successive beta where there is no frustration, or beyond `_WARM`."""
 _UNFRUSTRATED_STEPS = 100
-"""Without frustration, so many coarse steps are allowed. They span 11 decades, and the search ends at the one zero."""
+"""The most coarse steps without frustration. They span 11 decades, and the search ends at the one zero."""
 _WARM = 4.0
 """The beta max|J| up to which steps are fine."""
 _GUARD_BITS = 100
@@ -43,7 +43,7 @@ _GUARD_BITS = 100
 _WORK = 3e7
 """Cooling stops when the bits of precision, times the square of the matrix's size, pass this: about a second."""
 _MAX_BITS = 30_000
-"""Or when the bits alone pass this: on a small matrix the time goes into tanh."""
+"""Cooling also stops when the bits of precision alone pass this: on a small matrix the time goes into tanh."""
 _FIRST_STEP = 1e-14
 """The first relative step of the secant method: about the error of the zero that doubles give."""
 
@@ -53,11 +53,11 @@ class Exact:
     """The exact critical point."""
 
     beta: float
-    """Infinite if there is no transition."""
+    """The critical beta; infinite if there is no transition."""
     checked_to: float = math.inf
     """The largest beta that was searched."""
     sharpen: Callable[[int], Decimal] | None = None
-    """Gives beta to this many digits."""
+    """A function that gives beta to any number of digits; None if there is no transition."""
 
 
 @lru_cache(maxsize=32)
@@ -72,8 +72,9 @@ def exact_beta(net: Net) -> Exact | None:
     drawings = [planar_drawing(net, component) for component in components(net) if component.rank == 2]
     if not all(drawings):
         return None
-    found = [_first_zero(drawing) for drawing in drawings if drawing]
-    return replace(min(found, key=lambda exact: exact.beta), checked_to=min(exact.checked_to for exact in found))
+    zeros = [_first_zero(drawing) for drawing in drawings if drawing]
+    hottest = min(zeros, key=lambda exact: exact.beta)
+    return replace(hottest, checked_to=min(exact.checked_to for exact in zeros))
 
 
 class _Pfaffian:
@@ -95,7 +96,7 @@ class _Pfaffian:
         """For each bond: 1 if its first end has the smaller angle, and else -1."""
 
     def bits(self, beta: float) -> int:
-        """The precision needed: the terms are of order 1, and can cancel to the weight of breaking every bond."""
+        """The bits needed at beta: the terms are of order 1, and can cancel to the weight of breaking every bond."""
         return _GUARD_BITS + math.ceil(2 * beta * float(abs(self.couplings).sum()) / math.log(2))
 
     def __call__(self, beta: float, more_bits: int = 0) -> gmpy2.mpfr:
@@ -143,7 +144,7 @@ def _first_zero(drawing: Drawing) -> Exact:
 
 
 def _cooling(drawing: Drawing, pfaffian: _Pfaffian) -> list[float]:
-    """The beta to visit: from mean field's, before which nothing orders, to where the precision costs too much."""
+    """The betas to visit: from mean field's, before which nothing orders, to where the precision costs too much."""
     strengths = abs(drawing.couplings)
     most_bits = min(_MAX_BITS, _WORK / len(pfaffian.corners) ** 2)
     betas = [1 / float(np.bincount(drawing.ends.ravel(), np.repeat(strengths, 2)).max())]
@@ -176,7 +177,7 @@ def _is_frustrated(drawing: Drawing) -> bool:
 
 
 def _zero(pfaffian: _Pfaffian, warmer: float, colder: float) -> float:
-    """The zero between two beta, to the accuracy of a double."""
+    """The zero of a Pfaffian between two values of beta, to the accuracy of a double."""
     scale = abs(pfaffian(warmer))
     return root_between(lambda beta: float(pfaffian(beta) / scale), warmer, colder, float(np.finfo(float).eps))
 

@@ -19,17 +19,17 @@ from scipy.special import binom
 from cvmtc.arrays import Array
 
 _WINDOW = 0.25
-"""Only a singularity this close to the first guess, relatively, can be the physical one."""
+"""Only a singularity within this fraction of the first guess can be the physical one."""
 _REAL = 1e-9
-"""A root with a smaller imaginary part is real."""
+"""A root whose imaginary part is smaller than this counts as real."""
 _SPURIOUS = 0.05
-"""A pole with a smaller amplitude is cancelled by a zero beside it."""
+"""A pole whose amplitude is smaller than this is spurious: a zero beside it nearly cancels it."""
 _FIRST_STEP = 1e-3
 """The first step of the secant method that tunes x_c: about the error of the first guess."""
 _TUNED = 1e-7
-"""It has converged once a step is this small, far below the scatter of the approximants."""
+"""The secant method has converged once a step is this small, far below the scatter of the approximants."""
 _MAX_STEPS = 15
-"""If it takes more steps, there is no root nearby."""
+"""If the secant method takes more steps than this, there is no root nearby."""
 
 
 def power(series: Array, exponent: float) -> Array:
@@ -42,7 +42,7 @@ def power(series: Array, exponent: float) -> Array:
 
 
 def compose(outer: Array, inner: Array) -> Array:
-    """outer(inner(x)), for inner(0) = 0."""
+    """The series of outer(inner(x)), where inner(0) = 0."""
     result = np.zeros(len(outer))
     for coefficient in outer[::-1]:
         result = np.convolve(result, inner)[: len(outer)]
@@ -56,12 +56,12 @@ def _log_derivative(series: Array) -> Array:
 
 
 def _times_powers(series: Array, count: int) -> Array:
-    """Columns x^j f(x), for j below `count`."""
+    """A matrix whose column j has the coefficients of x^j f(x), for j below `count`."""
     return np.column_stack([np.pad(series, (j, 0))[: len(series)] for j in range(count)])
 
 
 def _pade(series: Array, poles: int) -> tuple[Array, Array]:
-    """The numerator and the denominator of the Pade approximant with so many poles that uses every coefficient."""
+    """The numerator and the denominator of the Pade approximant with this many poles that uses every coefficient."""
     top = len(series) - poles
     columns = _times_powers(series, poles + 1)
     denominator = np.append(1, np.linalg.lstsq(columns[top:, 1:], -series[top:])[0])

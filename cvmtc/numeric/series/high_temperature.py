@@ -31,9 +31,9 @@ from cvmtc.numeric.series.approximants import power
 from cvmtc.numeric.series.recursion import STEP, Box, Scratch, correlations
 
 MAX_ORDER = 40
-"""Only a lattice with very few neighbours gets this far before its time is up."""
+"""The highest order that is computed. Only a lattice with very few neighbours gets this far before its time is up."""
 MAX_NEIGHBOURS = 62
-"""A site's bonds are the bits of one integer."""
+"""The most neighbours that a site may have, since a set of its bonds is kept as the bits of one integer."""
 _MAX_BOX = 12_000_000
 """The most distances that are stored: one from each site of the central cell to each site of the box."""
 _MAX_SETS = 300_000
@@ -41,20 +41,20 @@ _MAX_SETS = 300_000
 _FAR = 127
 """The distance of a site that no path of the series reaches."""
 _MANY_PATHS = 100_000
-"""A site is summed over whole only if about this many paths go on from it. With fewer, Python's share is the larger."""
+"""A site is summed over whole only if about this many paths go on from it. With fewer, Python's overhead dominates."""
 _ALWAYS_SPLIT = 2
-"""Before a path has this many sites, that is done even if no symmetry is left, to give each core its share."""
+"""Until a path has this many sites, the next is summed over whole even with no symmetry left, to share out the work."""
 _BATCHES = 4
 """The sets of one size are dealt into this many jobs. It is fixed, so that the jobs do not depend on the cores."""
 _WAVE_RADIUS = 3
-"""A symmetry that keeps the wave within so many bonds of a site is taken to keep it everywhere."""
+"""A symmetry that keeps the wave within this many bonds of a site is taken to keep it everywhere."""
 
 Pending = Callable[[], Array]
 """Series that the threads are computing. Calling it waits for them, and returns them."""
 
 
 def tanh_series(ratio: float, order: int) -> Array:
-    """tanh(ratio * atanh x), from (1 - x^2) y' = ratio (1 - y^2)."""
+    """The series of y = tanh(ratio * atanh x) through this order, from (1 - x^2) y' = ratio (1 - y^2)."""
     y = np.zeros(order + 2)
     y[1] = ratio
     for n in range(2, order + 1):
@@ -91,10 +91,10 @@ class _Expansion:
         size = math.prod(self.shape)
         strongest = max(abs(bond.J) for bond in net.bonds)
         couplings = sorted({bond.J for bond in net.bonds})
-        steps = [[int(step @ self.strides) for step, _ in own] for own in net.steps]
+        steps = [[int(step @ self.strides) for step, _ in site_steps] for site_steps in net.steps]
         bonds = np.zeros((per_cell, max(map(len, steps)) + 1, 3), np.int64)
-        for a, own in enumerate(net.steps):
-            for e, (step, J) in enumerate(own):
+        for a, site_steps in enumerate(net.steps):
+            for e, (step, J) in enumerate(site_steps):
                 back = steps[a + step[-1]].index(-steps[a][e])
                 bonds[a, e] = steps[a][e], back, couplings.index(J)
         centre = int(self.radius @ self.strides[:-1])
@@ -117,7 +117,7 @@ class _Expansion:
         group = whole.subgroup(whole.images[:, root, -1] == root)
 
         def images(sites: Array) -> Array:
-            """(operations, sites), under the symmetries that keep the root."""
+            """The images of some sites under the symmetries that keep the root, as (operations, sites)."""
             points = np.column_stack(np.unravel_index(sites, self.shape)) - (*self.radius, 0)
             return np.asarray((group.apply(points) - group.images[:, root, None]) @ self.strides + origin)
 
@@ -146,9 +146,9 @@ class _Expansion:
 
         def work(part: int) -> int:
             rows = slice(part, None, parts)
-            found = np.zeros_like(series[rows])
-            steps = correlations(box, self._scratch(), np.array(gone), sources[rows].copy(), orders[rows].copy(), found)
-            series[rows] = found
+            batch = np.zeros_like(series[rows])
+            steps = correlations(box, self._scratch(), np.array(gone), sources[rows].copy(), orders[rows].copy(), batch)
+            series[rows] = batch
             return steps
 
         jobs = [self.workers.submit(partial(work, part)) for part in range(parts)]
@@ -169,7 +169,7 @@ class _Walk:
     expansion: _Expansion
     box: Box
     images: Callable[[Array], Array]
-    """(operations, sites): where the symmetries that keep the root take some sites."""
+    """Gives the images of some sites under the symmetries that keep the root, as (operations, sites)."""
 
     def onwards(self, gone: list[int], v: int, operations: Array) -> Pending:
         """The sum over x of <s_v s_x> times the wave, on the lattice without the sites that are `gone`.
@@ -211,6 +211,7 @@ class _Walk:
 
 
 def _gathered(calls: list[Pending]) -> Array:
+    """Wait for some pending series, and stack them."""
     return np.array([call() for call in calls])
 
 
@@ -239,7 +240,7 @@ def _product(factors: list[Array]) -> Array:
 def susceptibility_series(
     net: Net, wave: Array, k: Array, roots: dict[int, float], girth: int, workers: Workers
 ) -> Iterator[tuple[Array, int]]:
-    """Coefficients of T chi in x = tanh(beta max |J|), to one order after another, each with the steps that it took.
+    """The coefficients of T chi in x = tanh(beta max |J|), to one order after another, each with its count of steps.
 
     chi is the response to the field wave[a] exp(2 pi i k.n) on site a of cell n. `roots` gives one site of each class
     of equivalent ones, with its share of the cell. No loop of the lattice may be shorter than `girth`.

@@ -21,11 +21,11 @@ from cvmtc.numeric.series.high_temperature import susceptibility_series
 from cvmtc.numeric.series.singularity import Estimate, Singularity
 
 LEAST_DIM = 5
-"""From here on gamma = 1 with no logarithm, so 1 / chi has a simple zero."""
+"""The lowest dimension in which gamma = 1 with no logarithm, so that 1 / chi has a simple zero."""
 ORDERS = (9, 11)
-"""The highest that four and five dimensions give. The next would need six, whose box is too large."""
+"""The highest orders that series in four and in five dimensions fix. The next needs six, whose box is too large."""
 _GIRTH = 4
-"""The shortest loop is a square."""
+"""The number of bonds in the shortest loop, a square."""
 _BRACKET = (0.9, 1.25)
 """The range in which 2 d tanh(beta_c) is sought. It falls from 1.14 in five dimensions to 1."""
 _ROUNDING = 1e-14

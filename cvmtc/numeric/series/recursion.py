@@ -22,50 +22,50 @@ from cvmtc.numeric.jit import lean_inline, lean_kernel
 
 # The last axis of `Box.bonds`.
 STEP = 0
-"""The step in site number. A step of 0 ends the list of a site's bonds."""
+"""The index of a bond's step in site number. A step of 0 ends the list of a site's bonds."""
 BACK = 1
-"""The bond's number, seen from its other end."""
+"""The index of a bond's number as seen from its other end."""
 KIND = 2
-"""Its row of `Box.tanh`."""
+"""The index of a bond's row of `Box.tanh`."""
 
 # The middle axis of `Scratch.work`.
 _SUM = 0
 _RATIO = 1
 
 _EVERY_SITE = -1
-"""As a target: the sum, weighted by the wave, over all the sites that the path has not visited."""
+"""The target that stands for a sum, weighted by the wave, over all the sites that the path has not visited."""
 
 
 class Box(NamedTuple):
     """The sites within reach of a central cell, numbered so that a bond is a fixed step."""
 
     basis: Array
-    """Of each site: its number in the cell."""
+    """For each site of the box, its index in the cell."""
     bonds: Array
-    """(sites of the cell, bonds, 3): `STEP`, `BACK` and `KIND`."""
+    """The `STEP`, `BACK` and `KIND` of each bond, as (sites of the cell, bonds, 3)."""
     tanh: Array
-    """(distinct couplings, orders): the series of tanh(beta J)."""
+    """The series of tanh(beta J), as (distinct couplings, orders)."""
     distance: Array
-    """(sites of the central cell, sites): in bonds."""
+    """The distances in bonds, as (sites of the central cell, sites of the box)."""
     wave: Array
-    """(sites,): the weight of each site in the susceptibility."""
+    """The weight of each site of the box in the susceptibility."""
     centre: int
     """The first site of the central cell."""
     girth: int
-    """No loop has fewer bonds."""
+    """A lower bound on the number of bonds in a loop."""
 
 
 class Scratch(NamedTuple):
-    """What a thread changes, and puts back."""
+    """The working arrays of one thread. Each call puts back the bonds that it removed and the visits that it made."""
 
     removed: Array
-    """Of each site: its removed bonds, as bits."""
+    """For each site, its removed bonds, as bits."""
     visits: Array
-    """How often the path has been there."""
+    """For each site, how often the path has been there."""
     sources: Array
-    """(levels, most): the sites of the spins in the correlation at each level."""
+    """The sites of the spins in the correlation at each level, as (levels, most spins)."""
     work: Array
-    """(levels, 2, orders): the sum and the ratio of each level."""
+    """The sum and the ratio of each level, as (levels, 2, orders)."""
 
 
 @lean_inline
@@ -79,8 +79,8 @@ def _gap(box: Box, first: int, second: int) -> int:
 def _absorb(box: Box, work: Array, level: int, kind: int, reach: int, into: int) -> None:
     """Take the next level's result into this level, through the order `reach`.
 
-    That result is first multiplied by t. `into` the ratio, this divides the ratio by 1 plus it. `into` the sum, this
-    adds it times the ratio.
+    That result is first multiplied by t. If `into` is `_RATIO`, the ratio is divided by 1 plus that product. If it is
+    `_SUM`, the product times the ratio is added to the sum.
     """
     for n in range(reach, -1, -1):
         total = 0.0
@@ -130,11 +130,11 @@ def _direct_paths(
 
     Such a path has no loop, and only the first term of each tanh counts. `distance[u + shift]` is from u to the target.
     """
-    own = bonds[basis[v]]
-    for e in range(len(own) - 1):
-        u = v + own[e, STEP]
+    site_bonds = bonds[basis[v]]
+    for e in range(len(site_bonds) - 1):
+        u = v + site_bonds[e, STEP]
         if distance[u + shift] <= order - length and u != v and not removed[v] >> e & 1:
-            onwards = weight * tanh[own[e, KIND], 1]
+            onwards = weight * tanh[site_bonds[e, KIND], 1]
             if distance[u + shift]:
                 _direct_paths(bonds, basis, tanh, distance, removed, sums, u, shift, order, length + 1, onwards)
             else:
@@ -189,7 +189,7 @@ def _of_two(box: Box, s: Scratch, v: int, target: int, order: int, level: int) -
 
 @lean_inline
 def _least_order(box: Box, sources: Array, count: int) -> int:
-    """It takes at least this many bonds to pair these sites off; of an odd number, one stays single."""
+    """A lower bound on the bonds that it takes to pair off these sites. Of an odd number, one stays single."""
     total = largest = 0
     for i in range(count):
         nearest = 1 << 8
@@ -202,7 +202,7 @@ def _least_order(box: Box, sources: Array, count: int) -> int:
 
 @lean_kernel
 def _of_many(box: Box, s: Scratch, count: int, order: int, level: Any) -> int:
-    """`_of_two` for the product of the first `count` of the level's sources.
+    """Like `_of_two`, for the mean product of the spins on the first `count` of the level's sources.
 
     An odd number of them is multiplied by the spin on `_EVERY_SITE`. The bonds that go are those of the last source.
     """

@@ -20,7 +20,7 @@ from cvmtc.numeric.series import approximants
 from cvmtc.numeric.series.high_temperature import tanh_series
 
 MIN_ORDER = 6
-"""A shorter series has too few approximants to compare."""
+"""The lowest order of a series that is analysed. A shorter one has too few approximants to compare."""
 UNBIASED = "unbiased Pade"
 _PLAIN = "Pade"
 _VARIABLES = (1.0, 0.5)
@@ -28,7 +28,7 @@ _VARIABLES = (1.0, 0.5)
 _QUORUM = 0.4
 """At least this fraction of the approximants must find the singularity."""
 _FITS_QUORUM = 0.7
-"""And this fraction of the fits of powers."""
+"""At least this fraction of the fits of powers must find the singularity."""
 _ONE_SIGMA = 0.68
 """The share of a normal distribution within one standard deviation."""
 _LEAST_FIT_ORDER = 5
@@ -36,11 +36,11 @@ _LEAST_FIT_ORDER = 5
 _CORRECTION = 0.02
 """The typical relative shift of beta_c by corrections to scaling, times order^(1 + theta)."""
 _NEXT_CORRECTION = 0.007
-"""The same, once the leading correction is fitted."""
+"""The typical relative shift of beta_c, times order^(1 + theta), that is left once the leading correction is fitted."""
 _STRETCHED = ((3, 0.25), (3, 1.0), (4, 0.5), (4, 0.75), (4, 1.0))
-"""Numbers of powers, with the stretch of the variable. A stretch spreads each power over the later ones."""
+"""The stretched fits, as (number of powers, stretch). A stretch spreads each power over the later ones."""
 _NEGLIGIBLE_CHANGE = 2e-4
-"""A fit whose beta_c changes by a smaller fraction with the order gains no more weight: that can be chance."""
+"""A fit whose beta_c changes with the order by less than this fraction gains no more weight: that can be chance."""
 _ASSUMED_CHANGE = 2e-3
 """The relative change that is assumed for a fit which has no value at the earlier orders."""
 
@@ -84,16 +84,17 @@ def locate(series: Array, universality: Universality) -> Singularity:
             return fitted
     last = len(series) - 1
     earlier = max(last * 3 // 4, 4)  # the order from which the drift is measured
+    orders = range(earlier - 1, last + 1)
     with np.errstate(all="ignore"):
-        found = [_estimates(series, gamma, universality, range(earlier - 1, last + 1)) for gamma in universality.gammas]
-    centres, errors = zip(*(_pooled(estimates, universality, earlier, last) for estimates in found), strict=True)
+        by_gamma = [_estimates(series, gamma, universality, orders) for gamma in universality.gammas]
+    centres, errors = zip(*(_pooled(estimates, universality, earlier, last) for estimates in by_gamma), strict=True)
     uncertainty = float(np.hypot(np.ptp(centres) / 2, max(errors)))
-    finite = [estimate for estimates in found for estimate in estimates if np.isfinite(estimate.beta)]
+    finite = [estimate for estimates in by_gamma for estimate in estimates if np.isfinite(estimate.beta)]
     return Singularity(float(np.mean(centres)), uncertainty, finite)
 
 
 def _pooled(estimates: list[Estimate], universality: Universality, earlier: int, last: int) -> tuple[float, float]:
-    """For one gamma: the median of the approximants of the last two orders, and its uncertainty.
+    """The median of the approximants of the last two orders, all with one gamma, and its uncertainty.
 
     The uncertainty adds in quadrature their spread, the disagreement of the approximants that assume no exponent, the
     drift that is still to come if the error falls as order^-(1 + theta), and a typical size of that error.
@@ -161,8 +162,8 @@ def _by_power_fits(series: Array, universality: Universality, alpha: float) -> S
 
 def _median(values: list[float]) -> float:
     """The median of the finite values; NaN if there are none."""
-    found = [value for value in values if np.isfinite(value)]
-    return float(np.median(found)) if found else np.nan
+    finite = [value for value in values if np.isfinite(value)]
+    return float(np.median(finite)) if finite else np.nan
 
 
 def _first_guess(series: Array, gamma: float) -> float:

@@ -14,12 +14,13 @@ from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
 
 BASIS_SIZE = 40
-"""The most vectors that are kept."""
+"""The most vectors in the Krylov basis."""
 _RESTARTS = 5
+"""The most times that the basis is built, before the iteration gives up."""
 _EXHAUSTED = 1e-14
 """A new direction this much shorter than the product is rounding error: the basis spans an invariant subspace."""
 _QUICK_PRODUCT = 2000
-"""With shorter vectors a product is quicker than the test for convergence, so only every fourth is followed by one."""
+"""On vectors up to this length a product is quicker than a test for convergence, so only one step in four has one."""
 
 
 def leading_eigenpairs(
@@ -40,7 +41,7 @@ def leading_eigenpairs(
 def _iterate(
     multiply: Callable[[Array], Array], start: Array, count: int, tolerance: float
 ) -> tuple[Array, Array, bool]:
-    """The Ritz pairs once they have converged or the basis is full, and which of the two it was."""
+    """The leading Ritz values and vectors once they converge or the basis is full, and whether they have converged."""
     basis = np.empty((BASIS_SIZE + 1, len(start)), start.dtype)
     hessenberg = np.zeros((BASIS_SIZE + 1, BASIS_SIZE), start.dtype)
     basis[0] = start / np.linalg.norm(start)

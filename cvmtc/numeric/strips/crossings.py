@@ -17,38 +17,44 @@ from cvmtc.numeric.failures import root_between
 from cvmtc.numeric.strips.strip import SMALLEST_GAP, Strip
 
 _ACCURACY = 1e-10
-"""Relative, of a crossing. The fits magnify its error up to a thousand times."""
+"""The relative accuracy of the beta of a crossing. The fits magnify its error up to a thousand times."""
 _SHARE_OF_MOVE = 2e-5
 """While the crossings still move, it is enough to find each to this share of the last move."""
 _PREDICTORS = 4
 """This many crossings predict the next."""
 _SECANT_STEPS = 8
+"""The most steps of the secant method. If it needs more, its guess was too poor."""
 _LARGEST_CHANGE = 1.0
 """A step of the secant method changes ln X by at most this."""
 _SMALLEST_CHANGE = 3e-5
-"""A step changes ln X by at least this, so that rounding error does not spoil the slope."""
+"""A step of the secant method changes ln X by at least this, so that rounding error does not spoil the slope."""
 _FIRST_STEP = 0.01
-"""In ln beta, of the search for a change of sign. Each step is twice the last."""
+"""The first step in ln beta of the search for a change of sign. Each later step is twice the last."""
 _LARGEST_STEP = 0.24
+"""The largest step in ln beta, both of that search and of the secant method."""
 _SLOPE_STEP = 1e-8
-"""In ln beta, for a first rough slope. It must resolve a first-order transition."""
+"""The step in ln beta that gives a first rough slope. It must be small enough to resolve a first-order transition."""
 _CLOSED = 100 * SMALLEST_GAP
-"""A strip with a smaller gap is ordered, whatever the gap of the other."""
+"""If the wide strip's gap is below this, the model counts as ordered, whatever the gap of the narrow one."""
 
 
 class Crossing(NamedTuple):
     """Where a narrow strip and a wide one have the same scaled gap."""
 
     narrow: int
+    """The width of the narrow strip, in columns."""
     wide: int
+    """The width of the wide strip, in columns."""
     beta: float
     scaled_gap: float
     narrow_slope: float
+    """-d ln X / d ln beta of the narrow strip."""
     wide_slope: float
-    """These two are -d ln X / d ln beta."""
+    """-d ln X / d ln beta of the wide strip."""
 
     @property
     def width(self) -> float:
+        """The geometric mean of the two widths."""
         return math.sqrt(self.narrow * self.wide)
 
     @property
@@ -69,8 +75,8 @@ def find_crossing(
         growth = (wide.width / narrow.width) ** last.thermal_exponent
         slopes = np.array([last.wide_slope, growth * last.wide_slope])
         move = abs(last.beta / earlier[-2].beta - 1) if len(earlier) > 1 else 0.0
-        if found := _by_secants(narrow, wide, start, slopes, max(_ACCURACY, _SHARE_OF_MOVE * move)):
-            return found
+        if crossing := _by_secants(narrow, wide, start, slopes, max(_ACCURACY, _SHARE_OF_MOVE * move)):
+            return crossing
     bracket = _bracket(narrow, wide, start, coldest)
     if bracket is None:
         return None
@@ -80,7 +86,7 @@ def find_crossing(
 
 
 def _expected_beta(earlier: Sequence[Crossing]) -> float:
-    """The next crossing, from a polynomial in 1 / width^2 through the last few."""
+    """The predicted beta of the next crossing, from a polynomial in 1 / width^2 through the last few."""
     last = earlier[-_PREDICTORS:]
     step = last[-1].wide - last[-1].narrow
     widths = np.array([crossing.narrow for crossing in last] + [last[-1].wide]) + step / 2
@@ -130,4 +136,5 @@ def _excess(narrow: Strip, wide: Strip, beta: float) -> float:
 
 
 def _log_gaps(narrow: Strip, wide: Strip, beta: float) -> Array:
+    """ln X of the narrow strip and of the wide one."""
     return np.log([narrow.scaled_gap(beta), wide.scaled_gap(beta)])

@@ -21,7 +21,7 @@ from cvmtc.arrays import Array, digit_sums
 from cvmtc.numeric.strips.rows import Rows
 
 Site = tuple[int, int, int]
-"""(column, row, index in the cell). In a list of sites that numbers their states, the first is the lowest digit."""
+"""A site of a strip, as (column, row, index in the cell). Where sites number a state, the first is the lowest digit."""
 
 _STAGE_STATES = 2**9
 """The most states of the sites that a stage touches. With the lanes, its two buffers then take half a megabyte."""
@@ -34,24 +34,30 @@ _OVERHEAD = 200_000
 
 
 class _Step(NamedTuple):
+    """The sum over one site."""
+
     site: Site
-    """The one that is summed over."""
+    """The site that is summed over."""
     factors: list[tuple[list[Site], Array]]
-    """The sites and energies of all that hold it, and no site summed over before."""
+    """The sites and the energies of each factor that holds this site, and holds none that was summed over before."""
 
     @property
     def touched(self) -> set[Site]:
+        """The sites on which the step depends."""
         return {self.site}.union(*(sites for sites, _ in self.factors))
 
 
 class Stage(NamedTuple):
-    """Some steps, and where they find their input. An entry of that lies at block + touched + lane."""
+    """A run of steps. The index of an entry of its input is a block's offset + a touched offset + a lane's offset."""
 
     block_offsets: Array
+    """The offset of each state of the untouched sites that the outer loop runs over."""
     touched_offsets: Array
+    """The offset of each state of the sites that the steps touch."""
     lane_offsets: Array
+    """The offset of each state of the untouched sites that the inner loop runs over."""
     shapes: Array
-    """(steps, 2): the rows of each step's sparse matrix, and the entries in each row."""
+    """The number of rows of each step's sparse matrix, and of entries in each row, as (steps, 2)."""
     sources: Array
     """The column of each entry, row after row and step after step."""
     energies: Array
@@ -64,13 +70,13 @@ class Plan:
 
     stages: tuple[Stage, ...]
     radices: tuple[int, ...]
-    """The states of each site of the front, column after column."""
+    """The number of states of each site of the front, column after column."""
     strides: tuple[int, ...]
-    """What each of those sites, one row on, adds to the index in the output of the last stage."""
+    """For each site of the front, one row on: its stride in the output of the last stage."""
     longest: int
     """The length of the longest vector between two stages."""
     work: int
-    """As `Elimination.work`."""
+    """The work of one product with the transfer matrix, in multiplications."""
 
 
 class Elimination:
@@ -81,7 +87,7 @@ class Elimination:
         self._front = [(column, row, site) for column in range(width) for row, site in rows.front]
         self._steps = list(self._greedy_steps(width))
         self.sizes = list(self._sizes_after(set(self._front), self._steps))
-        """The states of the front after each step."""
+        """The number of states of the front after each step."""
 
     @property
     def work(self) -> int:
@@ -91,7 +97,7 @@ class Elimination:
 
     @property
     def table_bytes(self) -> int:
-        """For the tables of the stages, while they are built: a number for each site and state that a step touches."""
+        """The memory for building the stages' tables: a number for each site and state that a step touches."""
         return sum(8 * len(step.touched) * self._states(step.touched) for step in self._steps)
 
     def plan(self) -> Plan:
@@ -107,7 +113,7 @@ class Elimination:
         return Plan(tuple(stages), radices, tuple(strides[site] for site in next_front), longest, self.work)
 
     def _greedy_steps(self, width: int) -> Iterator[_Step]:
-        """Always sum over the site that leaves the smallest front; of equal ones, the first around the strip."""
+        """The steps in order. Each sums over the site that leaves the smallest front; of equal ones, the first."""
         factors = [
             ([((column + shift) % width, row, site) for column, row, site in factor.sites.tolist()], factor.energies)
             for shift in range(width)
@@ -128,6 +134,7 @@ class Elimination:
                 pending[site] = _Step(site, [factor for factor in pending[site].factors if step.site not in factor[0]])
 
     def _sizes_after(self, sites: set[Site], steps: Sequence[_Step]) -> Iterator[int]:
+        """The number of states of a front that starts as `sites`, after each of these steps."""
         for step in steps:
             sites = (sites | step.touched) - {step.site}
             yield self._states(sites)
@@ -176,17 +183,20 @@ class Elimination:
         strides = self._strides(sites)
         digits = {site: states // strides[site] % self._radix(site) for site in step.touched}
         total = np.zeros(len(states))
-        for own, energies in step.factors:
-            total += energies[tuple(digits[site] for site in own)]
+        for factor_sites, energies in step.factors:
+            total += energies[tuple(digits[site] for site in factor_sites)]
         return np.asarray(total - total.min())
 
     def _radix(self, site: Site) -> int:
+        """The number of states of one site."""
         return self._rows.states[site[2]]
 
     def _states(self, sites: Iterable[Site]) -> int:
+        """The number of joint states of some sites."""
         return math.prod(map(self._radix, sites))
 
     def _strides(self, layout: list[Site]) -> dict[Site, int]:
+        """The stride of each site in a vector whose digits are the sites of `layout`."""
         strides, stride = {}, 1
         for site in layout:
             strides[site] = stride
@@ -200,7 +210,7 @@ class Elimination:
 
 @lru_cache(maxsize=100)
 def elimination_of(rows: Rows, width: int) -> Elimination:
-    """Kept, since the cost of a strip is asked for many times before it is built."""
+    """The `Elimination` of a strip. It is cached, since a strip's cost is asked for many times before it is built."""
     return Elimination(rows, width)
 
 

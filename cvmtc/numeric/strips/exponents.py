@@ -17,33 +17,34 @@ from cvmtc.numeric.transition_kinds import CONTINUOUS, FIRST_ORDER
 _BASELINE = 0.75
 """A trend is taken from the crossing nearest to this fraction of the greatest width. A nearer one magnifies noise."""
 _VOLUME_EXPONENT = 2.0
-"""No continuous transition has a larger 1/nu. At a first-order one the slopes grow exponentially."""
+"""The largest 1/nu of a continuous transition. At a first-order one the slopes grow exponentially with the width."""
 _CLOSING = 0.3
 """At a first-order transition, ln X falls faster than this with ln(width). In a critical phase it changes less."""
 _OPEN = -0.04
-"""At a continuous one, it falls more slowly than this, if at all."""
+"""At a continuous transition, d ln X / d ln(width) is above this: X falls slowly, if at all."""
 _STEADY = 0.06
-"""There, 1/nu changes with ln(width) by less than this."""
+"""At a continuous transition, 1/nu changes with ln(width) by less than this."""
 _POTTS_LIMIT = 1.5
 """1/nu of the four-state Potts model. Lines of critical points end there, and weak first-order transitions pass it."""
 _LOOK_AHEAD = 3.0
-"""In ln(width): 1/nu must stay below that limit if it keeps its trend for so long."""
+"""The range of ln(width) over which 1/nu must stay below `_POTTS_LIMIT` if it keeps drifting at its present rate."""
 _MERGED_EXPONENT = 0.4
-"""With a smaller 1/nu, the curves of all widths lie on one another: 1/nu is zero in a Kosterlitz-Thouless phase."""
+"""Below this 1/nu, the gap curves of all widths lie on one another: 1/nu is zero in a Kosterlitz-Thouless phase."""
 _MERGING_EXPONENT = 0.75
-"""So they will, if 1/nu is below 1, falls, and is heading for less than this."""
+"""The gap curves are expected to merge if 1/nu is below 1, falls, and is heading for less than this."""
 _FALLING = -0.05
-"""A smaller change of 1/nu with ln(width) may be noise."""
+"""1/nu counts as falling if its change with ln(width) is below this. A slower fall may be noise."""
 
 
 class Trend(NamedTuple):
-    """A quantity that is measured on each pair of strips."""
+    """How a quantity that is measured on each pair of strips depends on their width."""
 
     last: float
+    """The value on the widest pair."""
     limit: float
-    """Extrapolated as width^-2."""
+    """The value at infinite width, if the corrections fall as width^-2."""
     drift: float
-    """Its change with ln(width)."""
+    """The derivative of the value with respect to ln(width)."""
 
     @classmethod
     def of(cls, widths: Sequence[float], values: Sequence[float]) -> Trend:
@@ -53,17 +54,17 @@ class Trend(NamedTuple):
 
     @property
     def remainder(self) -> float:
-        """How far the limit is from what was measured."""
+        """The distance between the limit and the last measured value."""
         return abs(self.limit - self.last)
 
 
 class Tolerance(NamedTuple):
-    """When a measured exponent agrees with a known one."""
+    """How closely a measured exponent must agree with a known one."""
 
     least: float
-    """Its limit may differ by this plus twice its remainder, since the slopes also have corrections in 1 / width."""
+    """The limit may be off by this plus twice its remainder, since the slopes also have corrections in 1 / width."""
     most: float
-    """Neither that difference nor the remainder may be larger than this."""
+    """The bound on the limit's distance from the known value, and on its remainder."""
 
     def allows(self, measured: Trend, known: float) -> bool:
         allowed = min(self.least + 2 * measured.remainder, self.most)
@@ -71,14 +72,19 @@ class Tolerance(NamedTuple):
 
 
 class Universality(NamedTuple):
+    """A universality class in two dimensions: its exponents, and how closely measured ones must match them.
+
+    The default tolerances are tight, since narrow strips can pass a Potts model's exponents on their way to Ising's.
+    """
+
     name: str
     eta: float
     thermal_exponent: float
+    """1 / nu."""
     correction_exponent: float
     """omega: the scaled gap reaches its limit as width^-omega."""
     eta_tolerance: Tolerance = Tolerance(0.003, 0.007)
     thermal_tolerance: Tolerance = Tolerance(0.01, 0.03)
-    """These are tight, since the exponents of narrow strips can pass those of a Potts model on their way to Ising's."""
 
     def agrees(self, eta: Trend, thermal: Trend) -> bool:
         is_eta_right = self.eta_tolerance.allows(eta, self.eta)
@@ -90,16 +96,19 @@ CLASSES = (
     Universality("three-state Potts", 4 / 15, 6 / 5, 4 / 5),
     Universality("four-state Potts", 1 / 4, 3 / 2, 0),
 )
-"""See Wu, Rev. Mod. Phys. 54, 235 (1982), and Nienhuis, J. Phys. A 15, 199 (1982)."""
+"""The known classes. See Wu, Rev. Mod. Phys. 54, 235 (1982), and Nienhuis, J. Phys. A 15, 199 (1982)."""
 
 
 @dataclass(frozen=True)
 class Exponents:
+    """The critical exponents that a sequence of crossings gives."""
+
     thermal: Trend
-    """1 / nu."""
+    """The trend of 1 / nu."""
     scaled_gap: Trend
+    """The trend of the scaled gap X at the crossings."""
     aspect: float | None
-    """None if it could not be measured."""
+    """The aspect, as defined at the top of this module; None if it could not be measured."""
 
     @classmethod
     def of(cls, crossings: Sequence[Crossing], aspect: float | None) -> Exponents:
@@ -109,6 +118,7 @@ class Exponents:
 
     @property
     def eta(self) -> Trend | None:
+        """The trend of eta = X / (pi * aspect); None if the aspect is not known."""
         if self.aspect is None:
             return None
         return Trend(*(value / (math.pi * self.aspect) for value in self.scaled_gap))
@@ -125,7 +135,10 @@ class Exponents:
 
     @property
     def kind(self) -> str | None:
-        """None where the strips cannot tell: near a tricritical point, or with a correlation length beyond them."""
+        """The kind of transition, continuous or first-order.
+
+        None where the strips cannot tell: near a tricritical point, or with a correlation length beyond their widths.
+        """
         if self.thermal.last > _VOLUME_EXPONENT and self.gap_drift < -_CLOSING:
             return FIRST_ORDER
         stays_below_limit = self.thermal.last + _LOOK_AHEAD * abs(self.thermal.drift) < _POTTS_LIMIT
@@ -134,12 +147,12 @@ class Exponents:
 
     @property
     def have_merged(self) -> bool:
-        """Whether the curves of all widths lie on one another already."""
+        """Whether the gap curves of all widths lie on one another already."""
         return max(self.thermal.last, self.thermal.limit) < _MERGED_EXPONENT and abs(self.gap_drift) < _CLOSING
 
     @property
     def gaps_merge(self) -> bool:
-        """Whether the curves of wider strips cross at an ever smaller angle."""
+        """Whether the gap curves have merged, or will: those of wider strips cross at an ever smaller angle."""
         is_falling = self.thermal.last < 1 and self.thermal.drift < _FALLING
         will_merge = is_falling and self.thermal.limit < _MERGING_EXPONENT and abs(self.gap_drift) < _CLOSING
         return self.have_merged or will_merge

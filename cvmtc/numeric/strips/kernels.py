@@ -1,4 +1,7 @@
-"""The compiled loops. Their indices are unsigned, so that numba does not test each for counting from the end."""
+"""The compiled loops that multiply a vector by a strip's transfer matrix.
+
+Their indices are unsigned, so that numba does not test whether each is negative and counts from the end.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ from cvmtc.arrays import Array
 from cvmtc.numeric.jit import lean_inline, lean_kernel
 
 _CACHE_LINE = 8
-"""Numbers in a line of the processor's cache."""
+"""The number of doubles in a line of the processor's cache."""
 
 
 @lean_kernel

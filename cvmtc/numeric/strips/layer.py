@@ -17,29 +17,34 @@ from cvmtc.lattices.symmetry import space_group
 from cvmtc.numeric.strips.refusals import StripsError
 
 _WEAKEST_JOINT = 2e-3
-"""Relative to the strongest interaction. A stronger one shows in the drift of the crossings."""
+"""Sheets that are joined only by interactions below this fraction of the strongest are refused.
+
+A stronger joint shows in the drift of the crossings.
+"""
 
 
 class Factor(NamedTuple):
-    """The energy of a few sites, which every translate of them has too."""
+    """One term of the energy: a table over the states of a few sites. It repeats in every cell."""
 
     sites: Array
-    """(sites, 3): the two coordinates of each site's cell, and its index in the cell."""
+    """The two coordinates of each site's cell, and its index in the cell, as (sites, 3)."""
     energies: Array
-    """With an axis for the states of each site."""
+    """The energy of each joint state, with one axis for each site."""
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
+    """A model on a two-dimensional lattice: the sites of one cell, the terms of its energy, and its symmetry."""
+
     states: tuple[int, ...]
-    """How many each site of the cell has."""
+    """The number of states of each site of the cell."""
     factors: tuple[Factor, ...]
     positions: Array
-    """(sites, 2): where the sites lie, in units of the layer's two vectors."""
+    """The position of each site in units of the layer's two lattice vectors, as (sites, 2)."""
     periods: Array
-    """(2, dim): those vectors, in cells of the net."""
+    """The layer's two lattice vectors in cells of the net, as (2, dim)."""
     rotations: Array
-    """(operations, 2, 2): the point group of the model. Each takes the lattice vector v to v @ rotation."""
+    """The model's point group, as (operations, 2, 2). Each takes the lattice vector v to v @ rotation."""
 
     def aspect(self, direction: tuple[int, int]) -> float | None:
         """The area of a cell over the square of a lattice vector's length, as the correlations measure them.
@@ -78,12 +83,12 @@ def _check_not_barely_joined(net: Net) -> None:
 
 
 def _layer(net: Net, component: Component, field: float) -> Layer:
-    """One piece, on the shortest two of its own periods."""
+    """The `Layer` of one connected piece of a net, with its two shortest periods as the lattice vectors."""
     vectors = np.array(net.vectors)
     periods = np.rint(short_basis(component.periods @ vectors) @ np.linalg.inv(vectors)).astype(np.int64)
     members = sorted(component.cells)
-    own_cells = np.zeros((len(net.sites), net.dim), np.int64)
-    own_cells[members] = [component.cells[site] for site in members]
+    home_cells = np.zeros((len(net.sites), net.dim), np.int64)  # a cell in which each site belongs to this piece
+    home_cells[members] = [component.cells[site] for site in members]
 
     factors = []
     for cluster, table in net.factors.items():
@@ -91,14 +96,14 @@ def _layer(net: Net, component: Component, field: float) -> Layer:
         kinds = sites[:, -1]
         if kinds[0] not in component.cells:
             continue
-        shifts = sites[:, :-1] - own_cells[kinds]
+        shifts = sites[:, :-1] - home_cells[kinds]
         cells = np.rint((shifts - shifts[0]) @ np.linalg.pinv(periods)).astype(np.int64)
         factors.append(Factor(np.column_stack([cells, np.searchsorted(members, kinds)]), -table))
     if field:
         for index, site in enumerate(members):
             factors.append(Factor(np.array([[0, 0, index]]), -field * net.spins[site].in_field))
 
-    points = net.positions(np.column_stack([own_cells[members], members]))
+    points = net.positions(np.column_stack([home_cells[members], members]))
     positions = points @ np.linalg.pinv(periods @ vectors)
     group = space_group(net)
     keeps_layer = np.isin(group.site_permutations()[:, members[0]], members)
@@ -113,7 +118,7 @@ def _layer(net: Net, component: Component, field: float) -> Layer:
 
 
 def _without_site_energies(factors: list[Factor]) -> tuple[Factor, ...]:
-    """The same model, with the energy of each single site shared among its interactions by their strengths.
+    """Factors with the same total energy, in which each single site's is shared among its interactions by strength.
 
     Where a field and the bonds nearly cancel, each factor then has its lowest energy in the states that matter. Their
     weights would otherwise underflow at low temperature.
@@ -123,13 +128,14 @@ def _without_site_energies(factors: list[Factor]) -> tuple[Factor, ...]:
     for sites, energies in interactions:
         for site in sites[:, 2].tolist():
             strengths[site] += np.ptp(energies)
-    own_energies: dict[int, Array] = defaultdict(lambda: np.zeros(1))
+    site_energies: dict[int, Array] = defaultdict(lambda: np.zeros(1))
     for sites, energies in factors:
         if len(sites) == 1:
-            own_energies[int(sites[0, 2])] = own_energies[int(sites[0, 2])] + energies
+            site = int(sites[0, 2])
+            site_energies[site] = site_energies[site] + energies
 
     shared = []
     for sites, energies in interactions:
-        shares = [own_energies[site] * np.ptp(energies) / strengths[site] for site in sites[:, 2].tolist()]
+        shares = [site_energies[site] * np.ptp(energies) / strengths[site] for site in sites[:, 2].tolist()]
         shared.append(Factor(sites, energies + reduce(np.add.outer, shares)))
     return tuple(shared)

@@ -20,44 +20,54 @@ from cvmtc.numeric.strips.exponents import Exponents
 from cvmtc.numeric.transition_kinds import FIRST_ORDER
 
 Fit = Callable[[Sequence[Crossing]], float]
-"""The limit, from the last of some crossings."""
+"""A function that extrapolates the last few of some crossings to beta_c."""
 
+# The terms of a fit.
 _LATTICE_POWERS = (2.0, 4.0, 6.0)
-"""The omegas that the lattice itself brings, in every class."""
+"""The correction exponents omega that the lattice itself brings, in every universality class."""
 _TERMS = 3
-_LARGEST_OWN_POWER = 1.5
-"""A larger omega of the model's own cannot be told from the lattice's first."""
+"""The number of corrections in a full fit, which takes one crossing more than this."""
+_LARGEST_MODEL_POWER = 1.5
+"""The largest omega that is fitted for the model itself. A larger one cannot be told from the lattice's first."""
 _RIVAL_SHIFT = 0.3
-"""A second fit has half the omega, and at least this much less."""
+"""A rival fit tests the choice of omega. It has half the omega, and at least this much less."""
+
+# The *doubt*, a weight for the parts of the uncertainty that come from not knowing the omegas.
 _FAR_FROM_CLASS = 0.03
-"""While 1/nu is this far from that of its class, the class's omegas may not hold yet."""
+"""The doubt is 1 when 1/nu is this far from that of its class: the class's omegas may not hold yet."""
 _FAST_DRIFT = 0.08
-"""The same without a class, for the change of 1/nu with ln(width)."""
+"""Without a known class, the doubt is 1 when 1/nu changes this fast with ln(width)."""
 _DOUBT_WITH_CLASS = (0.05, 2.0)
+"""The least and the greatest doubt where the universality class is known."""
 _DOUBT_WITHOUT_CLASS = (0.35, 1.0)
+"""The least and the greatest doubt for a continuous transition of no known class."""
+
+# The uncertainty. The *drift* of a fit is its change with ln(width).
 _DRIFT_AHEAD = (0.06, 0.2)
-"""In ln(width): for so long a fit is expected to drift on as it did last, without doubt and with it."""
+"""The range of ln(width) over which a fit is expected to keep its last drift, at a doubt of 0 and of 1."""
 _EARLIER_DRIFT_SHARE = 0.5
-"""A fit that is at a turning point is taken to drift by this share of what is left of its drift before."""
+"""A fit may be at a turning point, so its drift counts as at least this share of its earlier drift, after decay."""
 _SHORTER_FIT_SHARE = 0.15
-"""The share to use instead if that earlier drift was between two fits which lacked terms."""
+"""The share in place of `_EARLIER_DRIFT_SHARE` if the earlier drift involved a fit that lacked terms."""
 _DRIFT_DECAY = 8
 """The drift of a good fit falls with this power of the width."""
 _LAST_TERM_SHARE = 0.1
 """This share of the change that the last term of a fit made is added to the uncertainty."""
 _RANGE_SHARE = 0.1
-"""This share of the range of the crossings is added, if there are too few for a fit with all its terms."""
+"""This share of the range of the crossings is added to the uncertainty, if there are too few for a full fit."""
 _RUNAWAY_STEPS = 3
 """The fits run away if their drift grows over this many widths."""
 _RUNAWAY_SHARE = 0.05
 """A growing drift of the fits counts if it is this share of that of the crossings. A smaller one is a turning point."""
 _RUNAWAY_DRIFT = 3e-6
-"""A smaller relative drift may be noise."""
+"""A growing drift of the fits counts only above this fraction of beta. A smaller one may be noise."""
 _NOISE = 1e-8
 """The relative error of a fit that the errors of the eigenvalues cause."""
 
 
 class Limit(NamedTuple):
+    """beta_c at infinite width, and its uncertainty."""
+
     beta: float
     uncertainty: float
     runs_away: bool = False
@@ -69,7 +79,10 @@ class Limit(NamedTuple):
 
 
 def extrapolated(crossings: Sequence[Crossing], exponents: Exponents) -> Limit:
-    """The best fit. Its uncertainty adds in quadrature how it changes with the widths, the omegas and their number."""
+    """The limit of the crossings at infinite width, from the best fit.
+
+    Its uncertainty adds in quadrature how the fit changes with the widths, the omegas and their number.
+    """
     known = exponents.universality
     y = known.thermal_exponent if known else exponents.thermal.last
     omega = known.correction_exponent if known else _ashkin_teller_correction(exponents.thermal.limit)
@@ -92,8 +105,10 @@ def extrapolated(crossings: Sequence[Crossing], exponents: Exponents) -> Limit:
 
 
 def _first_order_limit(crossings: Sequence[Crossing], rival: Fit) -> Limit:
-    """The geometric fit, checked against one with powers. Where the crossings converge fast, their last step bounds
-    the error."""
+    """The limit at a first-order transition: the geometric fit, checked against a `rival` with powers.
+
+    Where the crossings converge fast, their last step bounds the error.
+    """
     beta = _geometric_fit(crossings)
     from_fits = math.hypot(_DRIFT_AHEAD[-1] * _drift(_geometric_fit, crossings), beta - rival(crossings))
     bound = max(abs(crossings[-1].beta - crossings[-2].beta), abs(beta - crossings[-1].beta))
@@ -113,13 +128,16 @@ def power_fit(crossings: Sequence[Crossing], y: float, powers: Sequence[float]) 
 
 
 def _geometric_fit(crossings: Sequence[Crossing]) -> float:
-    """For a first-order transition: the distance of a crossing from it is proportional to 1 / slope, which is tiny."""
+    """beta_c of a first-order transition, from which a crossing's distance is proportional to 1 / slope."""
     before, last = crossings[-2:]
     return last.beta + (last.beta - before.beta) / (last.wide_slope / before.wide_slope - 1)
 
 
 def _disagreement(fit: Fit, rival: Fit, crossings: Sequence[Crossing]) -> float:
-    """The difference of two fits. They may just be passing each other, so it is at least what is left of the last."""
+    """The difference between two fits.
+
+    They may just be passing each other, so it is at least their difference one crossing earlier, times the `_decay`.
+    """
     difference = abs(fit(crossings) - rival(crossings))
     if len(crossings) <= _TERMS + 1:
         return difference
@@ -133,8 +151,10 @@ def _decay(crossings: Sequence[Crossing]) -> float:
 
 
 def _drift(fit: Fit, crossings: Sequence[Crossing]) -> float:
-    """The change of a fit with ln(width) as the last crossing was added. In case that it is turning, it is at least
-    what is left of the change before."""
+    """The size of a fit's change with ln(width) as the last crossing was added.
+
+    The fit may be at a turning point, so this is at least a share of the change before, times the `_decay`.
+    """
     drift = abs(_last_drift(fit, crossings))
     if len(crossings) <= _TERMS:
         return drift
@@ -143,6 +163,7 @@ def _drift(fit: Fit, crossings: Sequence[Crossing]) -> float:
 
 
 def _last_drift(fit: Fit, crossings: Sequence[Crossing]) -> float:
+    """The change of a fit with ln(width) as the last crossing was added, with its sign."""
     return (fit(crossings) - fit(crossings[:-1])) / math.log(crossings[-1].width / crossings[-2].width)
 
 
@@ -169,7 +190,7 @@ def _powers(omega: float, terms: int) -> list[float]:
 
 
 def _doubt(exponents: Exponents) -> float:
-    """Near 0 once 1/nu has reached that of a known class; 1 or more while it is far from that, or still drifts."""
+    """The doubt in the omegas: near 0 once 1/nu is that of a known class, and 1 or more while it is far or drifts."""
     if exponents.kind is None:
         return 1.0
     if exponents.universality is None:
@@ -185,4 +206,4 @@ def _ashkin_teller_correction(y: float) -> float:
     Ann. Phys. 121, 318 (1979)). Past the end of the line, as for weak first-order transitions, they are marginal.
     """
     x = max(2 - y, 1 / 2)
-    return min(max(min(4 * x, 4 / x) - 2, 0), _LARGEST_OWN_POWER)
+    return min(max(min(4 * x, 4 / x) - 2, 0), _LARGEST_MODEL_POWER)

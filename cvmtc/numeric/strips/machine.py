@@ -1,4 +1,4 @@
-"""The threads that multiply, and the count of their work."""
+"""The threads that multiply by a transfer matrix, and the count of their work."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from itertools import pairwise
 from cvmtc.numeric.jit import Workers
 
 _STATES_PER_THREAD = 2**16
-"""Handing a thread less than this takes longer than the work."""
+"""The fewest states that a thread is given. Handing over fewer takes longer than the work."""
 
 
 class OutOfWorkError(Exception):
@@ -16,16 +16,21 @@ class OutOfWorkError(Exception):
 
 
 class Machine:
-    """Each entry of a product is computed by one thread, so their number changes neither a result nor the count."""
+    """Threads and a limit on their work.
+
+    Each entry of a product is computed by one thread, so their number changes neither a result nor the count of work.
+    """
 
     def __init__(self, workers: Workers, threads: int, limit: float) -> None:
         """`workers` has a thread less than `threads`: the caller's is one of them."""
         self._workers, self._threads = workers, threads
         self.limit = limit
+        """The most work that may be done, in multiplications."""
         self.spent = 0.0
-        """These two count multiplications."""
+        """The work done so far, in multiplications."""
 
     def charge(self, work: float) -> None:
+        """Count some work. Raises `OutOfWorkError` past the limit."""
         self.spent += work
         if self.spent > self.limit:
             raise OutOfWorkError
@@ -36,7 +41,7 @@ class Machine:
         return list(pairwise(pieces * share // count for share in range(count + 1)))
 
     def run(self, calls: list[partial[None]]) -> None:
-        """The first call runs in this thread."""
+        """Run the calls at once, the first in this thread, and wait for them all."""
         futures = [self._workers.submit(call) for call in calls[1:]]
         calls[0]()
         for future in futures:

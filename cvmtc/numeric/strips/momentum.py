@@ -1,4 +1,6 @@
-"""Turning a strip about its axis commutes with the transfer matrix, so each eigenvector has a momentum.
+"""The states of a strip, sorted by their momentum around it.
+
+Turning a strip about its axis commutes with the transfer matrix, so each eigenvector has a momentum.
 
 A vector of one momentum is fixed by its entry for one state of each orbit. That makes it shorter by the number of
 turns, and the eigenvalues of other momenta no longer slow the iteration down.
@@ -29,7 +31,7 @@ class Orbits:
         return len(self._outputs)
 
     def multiply(self, matrix: TransferMatrix, vector: Array, rescale: bool = False) -> Array:
-        """The product with a vector that a turn leaves as it is."""
+        """The product of the matrix with a vector of momentum zero, which has one entry for each orbit."""
         return matrix.multiply(vector, self._labels, self._outputs, rescale)
 
     def allowed(self, momentum: int) -> Array:
@@ -37,7 +39,7 @@ class Orbits:
         return np.asarray(np.bincount(self._labels) * momentum % self.count == 0)
 
     def multiply_with_momentum(self, matrix: TransferMatrix, vector: Array, momentum: int) -> Array:
-        """The product with a vector that a turn multiplies by exp(2 pi i momentum / count)."""
+        """The product of the matrix with a vector that a turn multiplies by exp(2 pi i momentum / count)."""
         phases = np.exp(2j * np.pi * momentum * np.arange(self.count) / self.count)
         values = np.outer(vector, phases).ravel()
         labels = self._labels * np.int32(self.count) + self._turns

@@ -18,7 +18,7 @@ Direction = tuple[int, int]
 _SAME_HEIGHT = 1e-6
 """Sites that lie less than this fraction of a row apart are on the same line."""
 _SIZE_DIGITS = 9
-"""Fronts whose logarithms agree to this many places are equally large."""
+"""Two fronts are equally large if the logarithms of their sizes agree to this many decimal places."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +26,17 @@ class Rows:
     """The layer in coordinates (column, row, site): columns count around the strip, and rows along it."""
 
     direction: Direction
-    """From one column to the next."""
+    """The lattice vector from one column to the next."""
     states: tuple[int, ...]
+    """The number of states of each site of the cell."""
     factors: tuple[Factor, ...]
-    """Each has its lowest site in row 0."""
+    """The terms of the energy, each moved so that its lowest site is in row 0."""
     front: tuple[tuple[int, int], ...]
-    """The (row, site) in each column that interact with rows below 0. The transfer matrix acts on their states."""
+    """The sites of a column, as (row, site), that interact with rows below 0. The transfer matrix acts on these."""
 
     @property
     def column_states(self) -> int:
-        """The states of one column of the front: a strip of width L has this to the power L."""
+        """The number of states of one column of the front. A strip of width L has this to the power L."""
         return math.prod(self.states[site] for _, site in self.front)
 
     @property
@@ -88,10 +89,11 @@ def _next_row(direction: Direction) -> Direction:
 
 
 def _from_row_zero(sites: Array, energies: Array) -> Factor:
+    """A factor moved along the strip, so that its lowest site is in row 0."""
     return Factor(sites - (0, sites[:, 1].min(), 0), energies)
 
 
 def _front(factors: tuple[Factor, ...]) -> tuple[tuple[int, int], ...]:
-    """A site that lies n rows above the lowest of a factor is in the front in the rows 0 to n - 1."""
-    found = {(row, site) for factor in factors for _, top, site in factor.sites.tolist() for row in range(top)}
-    return tuple(sorted(found))
+    """The front of one column. A site that lies n rows above the lowest of a factor is in it in rows 0 to n - 1."""
+    front = {(row, site) for factor in factors for _, top, site in factor.sites.tolist() for row in range(top)}
+    return tuple(sorted(front))

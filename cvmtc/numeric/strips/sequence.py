@@ -19,27 +19,27 @@ from cvmtc.numeric.strips.rows import Rows
 from cvmtc.numeric.strips.strip import Strip, memory_needed
 
 FEWEST_CROSSINGS = 3
-"""With fewer, nothing shows whether they settle."""
+"""The fewest crossings that give an answer. With fewer, nothing shows whether they settle."""
 MEMORY_LIMIT = 1.7e9
-"""In bytes. With the rest of the program that stays under 2 GB."""
+"""The most memory for the strips, in bytes. With the rest of the program that stays under 2 GB."""
 _FEWEST_STATES = 16
-"""A strip with fewer says little about the plane."""
+"""The fewest states of the narrowest strip. One with fewer says little about the plane."""
 _PRODUCTS = 45
-"""Each of two strips needs about this many to find their crossing, once earlier crossings predict it."""
+"""About this many products with each of two transfer matrices find their crossing, once earlier ones predict it."""
 _FARTHEST_MOVE = 1.4
-"""A crossing is sought within this factor of the last one."""
+"""A crossing is sought within this factor of the last one's beta."""
 _ZIGZAG = 0.03
 """If ln X at the crossings goes up and down by more than this, the order does not fit all the widths."""
 _SMALLEST_SCALED_GAP = 2e-6
-"""At a first-order transition it falls exponentially with the width. Below this, rounding error spoils its slope."""
+"""Below this scaled gap, rounding spoils its slope. At a first-order transition it falls exponentially with width."""
 _SAME_GAP = 0.1
-"""Two scaled gaps have merged where they differ by less than this power of the widths' ratio."""
+"""Two scaled gaps have merged where their ratio is within this power of the widths' ratio."""
 _MERGED_RANGE = 1.5
-"""The ratio of temperatures over which they must have, to rule out one sharp transition."""
+"""Two scaled gaps must be merged over this ratio of temperatures to rule out one sharp transition."""
 _ASPECT_STRIPS = 3
 """The aspect is extrapolated from this many widths."""
 _ASPECT_SHARE = 1e-3
-"""One product on the widest of those may take this share of the work so far. About a hundred are needed."""
+"""A strip is used for the aspect if one product takes under this share of the work so far. It needs about a hundred."""
 _ASPECT_SETTLED = 0.15
 """A measured aspect is used if it is within this fraction of its limit."""
 
@@ -50,17 +50,18 @@ class Shape:
 
     rows: Rows
     period: int
-    """In columns. An order of this period fits around every strip."""
+    """The step from one width to the next, in columns. An order of this period fits around every strip."""
     aspect: float | None
-    """As `Layer.aspect`."""
+    """The aspect that symmetry fixes, from `Layer.aspect`; None if it has to be measured."""
 
     @property
     def narrowest(self) -> int:
+        """The width of the first strip, in columns."""
         least = max(2, self.rows.reach, math.log2(_FEWEST_STATES) / math.log2(self.rows.column_states))
         return self.period * math.ceil(least / self.period)
 
     def widths_within(self, budget: float) -> Iterator[int]:
-        """Those whose crossings can be found with about so much work, and within the limit on memory."""
+        """The widths whose crossings can be found with about this much work, and within the limit on memory."""
         width = self.narrowest
         while self.rows.column_states**width < MEMORY_LIMIT:
             budget -= _PRODUCTS * elimination_of(self.rows, width).work
@@ -70,6 +71,7 @@ class Shape:
             width += self.period
 
     def has_enough_widths(self, budget: float) -> bool:
+        """Whether the budget allows enough widths for `FEWEST_CROSSINGS` crossings."""
         return next(islice(self.widths_within(budget), FEWEST_CROSSINGS, None), None) is not None
 
 
@@ -80,13 +82,14 @@ class StripSequence:
         self.shape = shape
         self.strips = [Strip(shape.rows, shape.narrowest, shape.period, machine)]
         self.crossings: list[Crossing] = []
-        """An unbroken run of them."""
+        """The crossings of successive strips, with none missing between them."""
         self.spent = 0.0
+        """The work that the crossings have taken, in multiplications."""
         self._start, self._coldest, self._machine = start, coldest, machine
         self._products = float(_PRODUCTS)
-        """What the last crossing took."""
+        """The number of products with each transfer matrix that the last crossing took."""
         self._aspects: dict[int, float] = {}
-        """By width."""
+        """The measured aspect of each width."""
 
     @property
     def is_broken(self) -> bool:
@@ -99,7 +102,7 @@ class StripSequence:
 
     @property
     def merged_below(self) -> float | None:
-        """If the two widest strips did not cross but merged: the temperature below which they did."""
+        """The temperature below which the gaps of the two widest strips merge; None if they do not."""
         narrow, wide = self.strips[-2:]
         betas = sorted(narrow.gaps.keys() & wide.gaps.keys())
         allowed = _SAME_GAP * math.log(wide.width / narrow.width)
@@ -139,10 +142,14 @@ class StripSequence:
             raise MergedGapsError(1 / self.crossings[-1].beta)
 
     def exponents(self) -> Exponents:
+        """The exponents that the crossings so far give."""
         return Exponents.of(self.crossings, self.shape.aspect or self._measured_aspect())
 
     def _measured_aspect(self) -> float | None:
-        """From the lowest state that moves around the strip: its scaled gap is larger by 2 pi times the aspect."""
+        """The aspect, extrapolated to infinite width; None if it cannot be measured or has not settled.
+
+        The lowest state that moves around the strip has a scaled gap that is larger by 2 pi times the aspect.
+        """
         pairs = list(zip(self.strips[-len(self.crossings) :], self.crossings, strict=True))
         cheap = sum(strip.work <= _ASPECT_SHARE * self.spent for strip, _ in pairs)
         chosen = pairs[: max(cheap, min(_ASPECT_STRIPS, len(pairs) - 1))][-_ASPECT_STRIPS:]
@@ -155,6 +162,7 @@ class StripSequence:
         return limit if abs(aspects[-1] - limit) < _ASPECT_SETTLED * limit else None
 
     def _aspect_of(self, strip: Strip, beta: float) -> float:
+        """The aspect as one strip measures it, at the beta of its crossing."""
         if strip.width not in self._aspects:
             moving = strip.width * strip.gap_with_momentum(beta, 1)
             self._aspects[strip.width] = (moving - strip.scaled_gap(beta)) / (2 * math.pi)

@@ -16,20 +16,21 @@ from cvmtc.numeric.strips.rows import Rows
 from cvmtc.numeric.strips.transfer import TransferMatrix
 
 SMALLEST_GAP = 1e-12
-"""A smaller gap is lost in the error of the eigenvalues."""
+"""The smallest gap that is reported. A smaller one is lost in the error of the eigenvalues."""
 _TOLERANCE = 2e-12
 """The accuracy of the eigenvectors. The fits to the crossings magnify an error a thousand times."""
 _ROUGH_TOLERANCE = 1e-6
-"""For the gaps of other momenta, which only give an exponent."""
+"""The accuracy of the eigenvectors for the gaps of other momenta, which only give an exponent."""
 _BALANCED = 4.0
 """A matrix is balanced once its row sums are within this factor of each other."""
 _BALANCING_STEPS = 30
+"""The most steps of the power method that balance the matrix at one temperature."""
 _NEGLIGIBLE = 1e-200
-"""The least entry of the diagonal. A state with less weight cannot matter ..."""
+"""The least entry of the diagonal D. A state with less weight cannot matter, within `_LARGEST_LOG_FACTOR`."""
 _LARGEST_LOG_FACTOR = 200.0
-"""... unless frustration costs the likeliest states more than this, as beta times the energy of a row."""
+"""The most that frustration may cost the likeliest states, as beta times a row's energy, before weights underflow."""
 _NOISE = 1e-3
-"""The share of random numbers in a start from the last temperature, in case that another eigenvalue has overtaken."""
+"""The share of random numbers in a start from the last temperature, in case another eigenvalue has overtaken."""
 
 
 class Strip:
@@ -78,6 +79,7 @@ class Strip:
         return _gap(largest[0], moving[0])
 
     def _smallest_gap(self, beta: float) -> float:
+        """ln(lambda_0 / |lambda_1|) at momentum zero. Both eigenvectors are kept, to start the next temperature."""
         matrix = self._balanced_matrix(beta)
         start = self._ones() + self._second
         values, vectors = leading_eigenpairs(lambda v: self._multiply(matrix, v), start, 2, _TOLERANCE)
@@ -110,6 +112,7 @@ class Strip:
         return matrix
 
     def _multiply(self, matrix: TransferMatrix, vector: Array) -> Array:
+        """D^-1 T D times a vector."""
         return np.asarray(self._orbits.multiply(matrix, self._diagonal * vector) / self._diagonal)
 
     def _ones(self) -> Array:
@@ -121,11 +124,12 @@ class Strip:
 
 
 def _gap(largest: complex, other: complex) -> float:
+    """ln |largest / other| of two eigenvalues, and at least `SMALLEST_GAP`."""
     return max(math.log(abs(largest) / max(abs(other), TINY)), SMALLEST_GAP)
 
 
 def memory_needed(rows: Rows, width: int, period: int) -> int:
-    """In bytes: two whole vectors, the orbits of this strip and of all narrower ones, and Arnoldi's short vectors."""
+    """The bytes for a strip: two whole vectors, its orbits and all narrower strips', and Arnoldi's short vectors."""
     elimination, states = elimination_of(rows, width), rows.column_states**width
     short_vectors = (BASIS_SIZE + 16) * states * period // width
     return int(2 * 8 * max(elimination.sizes) + 2 * 6 * states + 8 * short_vectors + elimination.table_bytes)

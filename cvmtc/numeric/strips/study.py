@@ -25,36 +25,40 @@ from cvmtc.numeric.strips.survey import LONGEST_PERIOD, Guide, Survey, shapes_of
 _OVERRUN = 1.5
 """A crossing that takes longer than foreseen is broken off at this multiple of the budget."""
 _SURE_CROSSINGS = 5
-"""With fewer, a small uncertainty may be luck, and is no reason to stop."""
+"""With fewer crossings than this, a small uncertainty may be luck, and is no reason to stop."""
 _FIRST_LOOK = 0.15
 """This share of the budget is always spent."""
 _GAIN = 8.0
-"""The rest of the budget shrinks the uncertainty by at most about this factor."""
+"""After the first look, the rest of the budget shrinks the uncertainty by at most about this factor."""
 _CLEARLY_BETTER = 2.0
 """If the first direction leaves the kind open, the second is taken if its uncertainty is this many times smaller."""
 _ROUGHEST = 1e-2
-"""With a larger relative uncertainty the crossings have not settled, and the uncertainty means little."""
+"""The largest relative uncertainty of an answer. Beyond it the crossings have not settled, and it means little."""
 _ROUGHEST_OF_UNKNOWN_KIND = 3e-3
-"""The same if the exponents have not settled either."""
+"""The largest relative uncertainty of an answer whose exponents leave the kind of transition open."""
 _CURVES = 5
+"""The most widths whose curves of the scaled gap are computed for a plot."""
 _CURVE_POINTS = 7
+"""The number of temperatures on each curve."""
 _CURVE_SHARE = 2e-4
 """One product on the widest strip whose curve is drawn may take this share of the work so far."""
 _CURVE_RANGE = 0.4
-"""The change of that strip's ln X from the middle of its curve to either end."""
+"""The change of ln X from the middle of the widest strip's curve to either end."""
 
 
 @dataclass(frozen=True)
 class Effort:
+    """How accurate a study should be, and how much work it may do."""
+
     goal: float
     """The relative uncertainty at which to stop."""
     budget: float
-    """In multiplications."""
+    """The work that may be done, in multiplications."""
     extended_budget: float
-    """What may be spent if the goal is not reached within that."""
+    """The work that may be done if the goal is not reached within `budget`."""
     threads: int = 1
     useless_above: float = math.inf
-    """A larger relative uncertainty is of no use, so the work ends as soon as a smaller one is out of reach."""
+    """The largest relative uncertainty that is of use. The work ends as soon as this is out of reach."""
 
 
 class GapCurve(NamedTuple):
@@ -67,6 +71,8 @@ class GapCurve(NamedTuple):
 
 @dataclass(frozen=True)
 class Finding:
+    """The result of a study: beta_c and the exponents, with the crossings and the gap curves behind them."""
+
     limit: Limit
     exponents: Exponents
     crossings: tuple[Crossing, ...]
@@ -74,6 +80,8 @@ class Finding:
 
 
 class _Estimate(NamedTuple):
+    """The limit and the exponents that a sequence of strips gives so far."""
+
     limit: Limit
     exponents: Exponents
 
@@ -85,7 +93,7 @@ class _Estimate(NamedTuple):
 
 @numerical_failures()
 def study(layer: Layer, guide: Guide, effort: Effort) -> Finding:
-    """The hottest transition. It raises `NoAnswerError`, with the reason, if the strips cannot find it."""
+    """The hottest transition of a layer. Raises `NoAnswerError`, with the reason, if the strips cannot find it."""
     with Workers(effort.threads - 1) as workers:
         machine = Machine(workers, effort.threads, _OVERRUN * effort.extended_budget)
         progress.report("narrow strips")
@@ -131,6 +139,7 @@ def _surveyed(
 
 
 def _is_worth_widening(sequence: StripSequence, estimate: _Estimate, effort: Effort, spent: float) -> bool:
+    """Whether to compute the next strip, given the uncertainty so far and the work that is `spent`."""
     uncertainty, spent_after = estimate.limit.relative_uncertainty, spent + sequence.next_cost
     if spent_after <= _FIRST_LOOK * effort.budget:
         return True
@@ -143,7 +152,10 @@ def _is_worth_widening(sequence: StripSequence, estimate: _Estimate, effort: Eff
 
 
 def _reconciled(limit: Limit, other: Limit | None) -> Limit:
-    """Strips in another direction have other corrections. If the two limits disagree, the uncertainty was too small."""
+    """The limit, with a larger uncertainty if it disagrees with the `other` one, from strips in another direction.
+
+    Those have other corrections, so a disagreement shows that the uncertainty was too small.
+    """
     if other is None:
         return limit
     excess = abs(limit.beta - other.beta) / 2 - 2 * other.uncertainty
@@ -151,6 +163,7 @@ def _reconciled(limit: Limit, other: Limit | None) -> Limit:
 
 
 def _check_settled(sequence: StripSequence, limit: Limit, exponents: Exponents) -> None:
+    """Raise a `StripsError` if the gaps merge, the fits run away or the uncertainty is too large."""
     before, last = sequence.crossings[-2:]
     if exponents.gaps_merge:
         raise MergedGapsError(1 / last.beta)
@@ -163,6 +176,7 @@ def _check_settled(sequence: StripSequence, limit: Limit, exponents: Exponents) 
 
 
 def _why_broken(sequences: list[StripSequence], guide: Guide) -> StripsError:
+    """The error that says why the crossings of these sequences broke off."""
     if temperature := sequences[0].merged_below:
         return MergedGapsError(temperature)
     if crossed := next((sequence for sequence in sequences if sequence.crossings), None):
@@ -182,6 +196,7 @@ def check_size(layer: Layer, effort: Effort) -> None:
 
 
 def _why_too_few(shapes: list[Shape], effort: Effort) -> StripsError:
+    """The error that says why no shape has enough widths."""
     if not shapes:
         return StripsError(f"the order has a period of more than {LONGEST_PERIOD} cells, which too few strips fit")
     factor = min(shape.rows.column_states**shape.period for shape in shapes)
@@ -196,9 +211,11 @@ def _curves(sequence: StripSequence, beta: float) -> tuple[GapCurve, ...]:
     allowed = _CURVE_SHARE * sequence.spent + sequence.strips[1].work
     strips = [strip for strip in sequence.strips if strip.work <= allowed][-_CURVES:]
     crossings = [crossing for crossing in sequence.crossings if crossing.wide <= strips[-1].width]
-    own = (crossings or sequence.crossings[:1])[-1]
-    margin = min(_CURVE_RANGE / own.wide_slope, 0.1)
-    betas = np.linspace(min(beta, own.beta) * (1 - margin), max(beta, own.beta) * (1 + margin), _CURVE_POINTS).tolist()
+    crossing = (crossings or sequence.crossings[:1])[-1]
+    margin = min(_CURVE_RANGE / crossing.wide_slope, 0.1)
+    hottest = min(beta, crossing.beta) * (1 - margin)
+    coldest = max(beta, crossing.beta) * (1 + margin)
+    betas = np.linspace(hottest, coldest, _CURVE_POINTS).tolist()
     try:
         return tuple(GapCurve(strip.width, tuple(betas), tuple(map(strip.scaled_gap, betas))) for strip in strips)
     except NoAnswerError:

@@ -16,23 +16,25 @@ from cvmtc.numeric.strips.rows import Direction, cut_into_rows
 from cvmtc.numeric.strips.sequence import FEWEST_CROSSINGS, Shape, StripSequence
 
 LONGEST_PERIOD = 6
-"""In cells. Too few widths fit a longer one."""
+"""The longest period of an order around the strip, in cells. Too few widths fit a longer one."""
 _ON_THE_FRACTION = 1e-4
 """A wavevector this close to a fraction is that fraction: lattice vectors are typed with few digits."""
 _DIRECTIONS = ((1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (1, 2), (2, -1), (1, -2))
+"""The lattice vectors along which rows may run."""
 _DIRECTIONS_TRIED = 4
+"""The most directions that are compared: those with the fewest states in a column."""
 _MULTIPLES = (1, 2, 3)
 """The widths step by these multiples of the order's period, since another order may be degenerate with it."""
 TRIAL_SHARE = 0.04
 """The trial of each shape may take this share of the budget."""
 _SMALLEST_USEFUL_ASPECT = 0.15
-"""Shorter rows bring the crossings no nearer to their limit, and the eigenvalues nearer to each other."""
+"""A smaller aspect adds no merit: shorter rows crowd the eigenvalues, and bring the crossings no nearer their limit."""
 _COLUMN_PENALTY = 0.2
 """The merit of a shape is divided by this power of the states of a column."""
 _COLDEST_GUIDED = 5.0
 """The first crossing is sought down to this multiple of the guide's inverse temperature."""
 _COLDEST_UNGUIDED = 400.0
-"""The same where the guide is only a bound."""
+"""The multiple in place of `_COLDEST_GUIDED` where the guide's inverse temperature is only a bound."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +49,12 @@ class Guide:
 
     @property
     def coldest(self) -> float:
+        """The largest beta at which the first crossing is sought."""
         return self.beta * (_COLDEST_UNGUIDED if self.is_bound else _COLDEST_GUIDED)
 
 
 class Survey:
-    """Tries the narrow strips of the most promising directions."""
+    """A trial of the narrow strips in the most promising directions."""
 
     def __init__(self, layer: Layer, guide: Guide, budget: float, machine: Machine) -> None:
         self._guide, self._budget, self._machine = guide, budget, machine
@@ -60,27 +63,27 @@ class Survey:
 
     @property
     def broken(self) -> list[StripSequence]:
-        """Those that were tried and whose crossings broke off."""
+        """The sequences that were tried and whose crossings broke off."""
         return [sequence for sequence in self._sequences.values() if sequence.is_broken]
 
     def best_sequences(self) -> list[StripSequence]:
         """Up to two sequences of strips in different directions, each with enough crossings and none missing."""
         affordable = [shape for shape in self.shapes if shape.has_enough_widths(self._budget)]
-        found: list[StripSequence] = []
+        sequences: list[StripSequence] = []
         for shape in sorted(affordable[:_DIRECTIONS_TRIED], key=self._merit, reverse=True):
-            allowance = TRIAL_SHARE * self._budget if found else self._budget - self._machine.spent
+            allowance = TRIAL_SHARE * self._budget if sequences else self._budget - self._machine.spent
             try:
                 sequence = self._unbroken_sequence(shape, allowance)
             except MergedGapsError:
-                if found:  # the narrow strips of a worse direction do not overrule a better one
+                if sequences:  # the narrow strips of a worse direction do not overrule a better one
                     break
                 raise
             if sequence:
-                found.append(sequence)
+                sequences.append(sequence)
             never_crosses = self.broken and not any(tried.crossings for tried in self._sequences.values())
-            if len(found) == 2 or never_crosses:
+            if len(sequences) == 2 or never_crosses:
                 break
-        return found
+        return sequences
 
     def _unbroken_sequence(self, shape: Shape, allowance: float) -> StripSequence | None:
         """Strips whose widths step by the order's period, or a multiple. None if each breaks off or costs too much."""
@@ -97,13 +100,17 @@ class Survey:
         return None
 
     def _sequence(self, shape: Shape) -> StripSequence:
+        """The sequence of strips of a shape, which is begun when first needed."""
         if shape not in self._sequences:
             self._sequences[shape] = StripSequence(shape, self._guide.beta, self._guide.coldest, self._machine)
         return self._sequences[shape]
 
     def _merit(self, shape: Shape) -> float:
-        """The greatest width that the budget allows, in the units in which a cell has unit area and correlations are
-        isotropic. Of equal ones, that with the fewer states in a column is better, since it has more widths."""
+        """The score of a shape: the greatest width that the budget allows, with a penalty for the states of a column.
+
+        The width is in units in which a cell has unit area and correlations are isotropic. Of two equally wide shapes,
+        that with fewer states in a column is better, since it has more widths.
+        """
         aspect = max(shape.aspect or self._rough_aspect(shape), _SMALLEST_USEFUL_ASPECT)
         widest = max(shape.widths_within(self._budget))
         return float(widest / math.sqrt(aspect) / shape.rows.column_states**_COLUMN_PENALTY)

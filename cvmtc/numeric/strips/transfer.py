@@ -22,12 +22,12 @@ class TransferMatrix:
         self._weights = [np.exp(-beta * stage.energies) for stage in plan.stages]
         self._stages = plan.stages
         self.log_factor = 0.0
-        """The logarithm of that factor, beyond what makes the largest weight of each step 1."""
+        """The logarithm of the constant factor, beyond the part that makes the largest weight of each step 1."""
         self._vectors = [np.empty(max(plan.longest, math.prod(plan.radices))) for _ in range(2)]
         self._calls = [self._calls_of(index) for index in range(len(plan.stages))]
 
     def multiply(self, values: Array, labels: Array, outputs: Array, rescale: bool = False) -> Array:
-        """The entries `outputs` of the product with the vector values[labels]. `output_indices` gives their places.
+        """The entries `outputs` of the product with the vector values[labels]. `outputs` comes from `output_indices`.
 
         With `rescale` the constant factor is changed first, so that the largest entry after each stage is 1.
         """
@@ -41,6 +41,7 @@ class TransferMatrix:
         return np.asarray(self._vectors[len(self._calls) % 2][outputs])
 
     def _rescale(self, index: int) -> None:
+        """Divide the output of a stage, and the weights of its first step, by that output's largest entry."""
         stage = self._stages[index]
         result = self._vectors[(index + 1) % 2][: len(stage.block_offsets) * _block_length(stage)]
         largest = result.max()
@@ -57,8 +58,8 @@ class TransferMatrix:
         tables = (stage.touched_offsets, stage.lane_offsets, stage.shapes, stage.sources, self._weights[index])
         calls = []
         for first, end in self._machine.shares(blocks, blocks * length):
-            own = (vector, result[first * length :], stage.block_offsets[first:end])
-            calls.append(partial(run_stage, *own, *tables, np.empty(buffer_length), np.empty(buffer_length)))
+            share = (vector, result[first * length :], stage.block_offsets[first:end])
+            calls.append(partial(run_stage, *share, *tables, np.empty(buffer_length), np.empty(buffer_length)))
         return calls
 
 

@@ -72,7 +72,7 @@ def grid(side, table):
 @pytest.mark.slow
 @pytest.mark.parametrize("temperature", [0.8, 1.02, 1.03, 1.5])
 def test_a_periodic_potts_sample_is_the_infinite_lattice(saved, temperature):
-    """Either side of the plaquette's jump at T = 1.0258, so both starts are needed."""
+    """Either side of the plaquette's first-order transition at T = 1.0258, so both starts are needed."""
     solution = cvmtc.solve(saved([3] * 36, grid(6, np.exp(np.eye(3)))), 1 / temperature)
     (point,) = cvmtc.sweep(dim=2, potts=3, temperatures=temperature)
     assert solution.cluster == "plaquette"
