@@ -248,7 +248,7 @@ def susceptibility_series(
     if (neighbours := max(map(len, net.steps))) > MAX_NEIGHBOURS:
         raise InputError(
             f"a site has {neighbours:,} neighbours, and the limit for a series is {MAX_NEIGHBOURS}; use --method "
-            "monte-carlo, or `critical`, which is close with so many"
+            "monte-carlo, or `critical`, which is close to the true value with this many neighbours"
         )
     for order in range(1, MAX_ORDER + 1):
         progress.report(f"high-temperature series: order {order}")
