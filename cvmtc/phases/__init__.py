@@ -15,6 +15,6 @@ that, the transition is first-order, at the temperature where the two cross.
     alloy                           the same questions at a fixed composition
 
 A *pattern* is a periodic arrangement of spins on a supercell, and a *seed* is one from which an ordered solution is
-grown. The *ladder* is a lattice's list of ever larger choices of basic clusters, and a *rung* is one of them.
-`numeric.periodic` defines *drive* and *margin*.
+grown. The *ladder* is a lattice's list of ever larger choices of basic clusters, and a *rung* is one of them. A rung is
+*sound* if its answer is not a known artefact of small clusters. `numeric.periodic` defines *drive* and *margin*.
 """

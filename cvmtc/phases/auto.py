@@ -26,21 +26,21 @@ AUTO = "auto"
 _MORE_LOOPS = 0.02
 """A rung is worth trying instead of another if it holds this much more of the loops' total weight."""
 _CROSS_CHECKS = 2
-"""On a frustrated lattice the best rung is compared with so many small ones: three values of T_c show a trend."""
+"""The number of small rungs that the best one is compared with under frustration. Three values of T_c show a trend."""
 _TIED = 1e-9
 """Rungs whose beta_c agree to this fraction are the same approximation."""
 
 # A first-order transition that is too weak to believe.
 _WEAKLY_FIRST_ORDER = 0.002
-"""One that comes within this fraction of beta before the instability is below what a cluster can resolve."""
+"""A first-order transition within this fraction of beta of the instability is too weak for a cluster to resolve."""
 _CLOSE = 0.05
-"""A rung with a continuous transition is then preferred, if its beta_c is within this fraction."""
+"""A rung with a continuous transition replaces a weakly first-order one if their beta_c agree to this fraction."""
 
 # Parts of the ladder's budget, in the units of `numeric.work`.
 _WORK_TO_IMPROVE = 5e6
-"""For the rungs that hold more loops than the first one: a few seconds."""
+"""The work for the rungs that hold more loops than the first one: a few seconds."""
 _WORK_TO_CROSS_CHECK = 2.5e6
-"""For the cross-checks, which mostly decide only a note."""
+"""The work for the cross-checks, which mostly decide only a note."""
 
 
 class Ladder(RungSolver):
@@ -51,7 +51,7 @@ class Ladder(RungSolver):
 
     @property
     def rungs(self) -> tuple[Rung, ...]:
-        """Those of the ladder, and any that `best` found beyond them."""
+        """The rungs of the ladder, and any that `best` found beyond them."""
         return tuple(dict.fromkeys([*ladder(self._core), *self._added]))
 
     @cached_property
@@ -66,7 +66,7 @@ class Ladder(RungSolver):
         return self._unfrustrated_ranking() if self._core.is_aligning else self._frustrated_ranking()
 
     def _unfrustrated_ranking(self) -> list[SoundRung]:
-        """The coldest first.
+        """The sound rungs of a net without frustration, the lowest T_c first.
 
         Rungs at the top whose ordered state folds back are dropped. One beyond the ladder may then take their place
         if it merely holds no fewer loops than the next.
@@ -78,7 +78,10 @@ class Ladder(RungSolver):
         return self._with_improvement(ranking, more_loops, besides=rungs)
 
     def _frustrated_ranking(self) -> list[SoundRung]:
-        """The largest first, unless its transition is only weakly first-order and the next rung's is continuous."""
+        """The best sound rungs of a frustrated net: the largest, after any improvement on it.
+
+        If the first has only a weakly first-order transition, and the next a continuous one close by, the next leads.
+        """
         guide = self._guide_rung  # it is solved first, so that its work is not charged to a large rung
         first = next(self._sound(self._largest_first), None) or guide
         ranking = self._with_improvement([first] if first else [], _MORE_LOOPS)
@@ -98,17 +101,19 @@ class Ladder(RungSolver):
         """
         start = ranking[0].rung if ranking else ladder(self._core)[0]
         candidates = (rung for rung in rungs_with_more_loops(self._core, start, more_loops) if rung not in besides)
-        found = next(self._sound(candidates, _WORK_TO_IMPROVE), None)
-        if found is None:
+        candidate = next(self._sound(candidates, _WORK_TO_IMPROVE), None)
+        if candidate is None:
             return ranking
-        if ranking and found.transition.beta <= ranking[0].transition.beta * (1 + _TIED):
+        if ranking and candidate.transition.beta <= ranking[0].transition.beta * (1 + _TIED):
             return ranking
-        return [found, *ranking]
+        return [candidate, *ranking]
 
     def _order_folds_back(self, solved: SoundRung) -> bool:
+        """Whether a rung's ordered state ends on warming, short of its transition. It is not tested under disorder."""
         return not self.net.disorder and self.diagram(solved.rung.name).order_folds_back
 
     def _is_weakly_first_order(self, solved: SoundRung) -> bool:
+        """Whether a rung's transition is first-order, but barely ahead of the disordered state's instability."""
         if solved.transition.kind != "first-order":
             return False
         instability = self.diagram(solved.rung.name).disordered.beta
@@ -155,5 +160,6 @@ class Ladder(RungSolver):
 
 
 def _is_continuous_and_close(other: SoundRung, first_order: SoundRung) -> bool:
+    """Whether `other` has a continuous transition at nearly the beta of `first_order`."""
     gap = other.transition.beta / first_order.transition.beta - 1
     return other.transition.kind == "continuous" and abs(gap) < _CLOSE

@@ -44,29 +44,29 @@ from cvmtc.regions.graph import TooLargeError
 _NEAR_WAVE = 0.05
 """A wave that fits a small supercell is tried if it is this close to the unstable one, which may lock into it."""
 _NEAR_GIVEN_WAVE = 0.2
-"""The same for a wave that fits the user's supercell, which was asked for."""
+"""A wave that fits the user's supercell is tried up to this larger distance from the unstable one."""
 _FINE_GRID = 55440
-"""Points along each axis of the zone. Every period of up to twelve cells divides it."""
+"""The points along each axis of the grid to which a wavevector is rounded. Every period up to twelve divides it."""
 
 # What a brief search leaves out.
 _BRIEF_COLDEST = 0.1
-"""It stops at this temperature, in units of the weakest bond that holds the lattice together."""
+"""The temperature at which a brief search stops, in units of the weakest bond that holds the lattice together."""
 _BRIEF_SEEDS = 3
-"""It grows only this many ground states, the lowest in energy."""
+"""The most ground states that a brief search grows: the lowest in energy."""
 _BRIEF_EXCESS = 0.2
-"""Their energy per site may lie this many T above the lowest; entropy seldom makes up for more."""
+"""The most energy per site above the lowest, over T, of a seed that is grown. Entropy seldom makes up for more."""
 _BRIEF_WAVES = 2
-"""It grows only this many patterns of its unstable wave."""
+"""The most patterns of the unstable wave that a brief search grows."""
 _BRIEF_START = 1.8
-"""It looks for a first-order transition from this multiple of mean field's beta_c on."""
+"""The multiple of mean field's beta_c from which a brief search looks for a first-order transition."""
 _BRIEF_CHECKPOINTS = 4
-"""With no instability, it looks for one at only this many temperatures."""
+"""The most temperatures at which a brief search looks for a first-order transition, if there is no instability."""
 
 # The test that an ordered state does not fold back on warming.
 _WELL_ORDERED = 0.5
-"""It is grown at this fraction of T_c, where it is close to its ground state."""
+"""The fraction of T_c at which the ordered state is grown. There it is close to its ground state."""
 _BARELY_ORDERED = 0.97
-"""It must survive up to this fraction. Closer to T_c its equations become singular, as they should."""
+"""The fraction of T_c up to which the ordered state must survive. Closer to T_c its equations turn singular."""
 
 
 def needs_search(system: System, field: float) -> bool:
@@ -113,7 +113,7 @@ def _on_fine_grid(k: Array) -> Array:
 
 
 def _small_cells(net: Net) -> list[Supercell]:
-    """Every supercell that is searched unasked."""
+    """Every supercell that is searched by default."""
     return [cell for size in range(1, automatic_cells(net) + 1) for cell in supercells(net.dim, size)]
 
 
@@ -123,11 +123,11 @@ def _ground_states(net: Net, given: Supercell | None) -> list[Pattern]:
 
     With more than bilinear bonds, the uniform states are added, and the orders that entropy favours in a Potts model.
     """
-    found = [*ground_states(net, _small_cells(net)), *ground_states(net, [given] if given else [])]
+    patterns = [*ground_states(net, _small_cells(net)), *ground_states(net, [given] if given else [])]
     if net.is_bilinear:
-        return found
-    entropic = [avoiding_first_state(net, pattern) for pattern in found] if net.is_potts else []
-    return list(dict.fromkeys([*found, *entropic, *uniform_patterns(net)]))
+        return patterns
+    entropic = [avoiding_first_state(net, pattern) for pattern in patterns] if net.is_potts else []
+    return list(dict.fromkeys([*patterns, *entropic, *uniform_patterns(net)]))
 
 
 def seeds_of(system: System) -> list[Pattern]:
@@ -155,7 +155,10 @@ def _within_reach(net: Net, excess: dict[Pattern, float], beta: float) -> list[P
 
 
 class KnownOrder(Diagram):
-    """One pattern satisfies every bond. It competes with shorter spins and, in a field, with the uniform state."""
+    """The diagram of a lattice on which one pattern satisfies every bond.
+
+    That pattern competes only with its copies with shorter spins and, in a field, with the uniform states.
+    """
 
     def __init__(self, system: System, field: float, pattern: Pattern, beta_max: float) -> None:
         super().__init__(system, field, Probe(system.equations(), system.equations_for(pattern)), beta_max)
@@ -192,7 +195,7 @@ class KnownOrder(Diagram):
 
 
 class Search(Diagram):
-    """Every wave of the zone, and the ground states of every small supercell."""
+    """A diagram that tries every wave of the Brillouin zone, and the ground states of every small supercell."""
 
     _tests_ordered_states = True
     """Whether the ordered states too are tested against every wave."""
@@ -245,6 +248,7 @@ class Search(Diagram):
         return self.ordered.descendants(Phase(self.disordered.at(beta)), mode, nearby)
 
     def _fits_small_cell(self, mode: Mode) -> bool:
+        """Whether a mode's wave repeats within a supercell of the size that is searched by default."""
         return mode.k is not None and as_fraction(mode.k, automatic_cells(self.system.lattice), K_ACCURACY) is not None
 
     def unstable_pattern(self) -> Pattern | None:
@@ -283,7 +287,10 @@ class BriefSearch(Search):
         return list(dict.fromkeys([*close[:_BRIEF_SEEDS], *self._wave_seeds]))
 
     def _find_wave_seeds(self) -> list[Pattern]:
-        """If no wave of the spins goes unstable, mean field's is tried: it may set in at a first-order transition."""
+        """The patterns of the unstable wave; with only bonds, just the first few.
+
+        If no wave of the spins goes unstable, mean field's is tried: it may set in at a first-order transition.
+        """
         branch = self.disordered
         if not self._has_only_bonds:
             return super()._find_wave_seeds()
@@ -304,7 +311,7 @@ class BriefSearch(Search):
         return start, end
 
     def _lower_states(self, beta: float) -> list[Phase]:
-        """Of states with one free energy, the simplest stands for all."""
+        """The ordered states below the disordered one in free energy. Of tied states, the simplest stands for all."""
         return distinct_phases(super()._lower_states(beta))
 
     def _first_transition(self) -> Transition:
@@ -315,7 +322,10 @@ class BriefSearch(Search):
 
 
 class Guided(BriefSearch):
-    """A large rung tries only the order that a smaller one found: on its supercell, or as a wave if that is long."""
+    """The diagram of a large rung, which tries only the order that a smaller one found.
+
+    The order is tried on its supercell or, if its period is long, as a wave.
+    """
 
     _tests_ordered_states = False
 
@@ -344,7 +354,10 @@ class Guided(BriefSearch):
         return not self.follows_wave
 
     def _first_order_range(self) -> tuple[float, float]:
-        """If the smaller rung's transition is continuous, one comparison just before the instability is enough."""
+        """The range of beta in which a first-order transition is looked for.
+
+        If the smaller rung's transition is continuous, one comparison just before the instability is enough.
+        """
         start, end = super()._first_order_range()
         if self._has_only_bonds and self.disordered.mode and not self._expects_first_order:
             return end, end

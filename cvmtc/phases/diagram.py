@@ -44,7 +44,7 @@ _BEFORE_THE_END = 1 - 1e-7
 _FIRST_WARMING = 0.02
 """The first relative step in T of an ordered state towards its crossing. It is small, since the state may soon end."""
 _LARGEST_WARMING = 0.2
-"""The steps grow up to this, which keeps the bracket around the crossing narrow."""
+"""The largest relative step in T towards a crossing, which keeps the bracket around the crossing narrow."""
 _SMALLEST_WARMING = 1e-10
 """A state that cannot be warmed by this much has ended."""
 _MERGED = 1e-8
@@ -60,7 +60,7 @@ class Transition:
     """The first transition on cooling."""
 
     beta: float
-    """Infinite if there is none."""
+    """The inverse temperature of the transition; infinite if there is none."""
     kind: str | None = None
     """`continuous` or `first-order`."""
     order: Order | None = None
@@ -159,6 +159,7 @@ class Diagram(ABC):
 
     @cached_property
     def disordered(self) -> Disordered:
+        """The disordered branch, cooled to its first instability or to `limit`."""
         return Disordered(self.system, self.field, self.probe, self.limit)
 
     @property
@@ -194,8 +195,8 @@ class Diagram(ABC):
     def _first_transition(self) -> Transition:
         """A first-order transition if there is one, and else what ends the disordered branch."""
         branch = self.disordered
-        if self._may_be_first_order and (found := self._first_order()):
-            return found
+        if self._may_be_first_order and (first_order := self._first_order()):
+            return first_order
         if branch.failure:
             raise branch.failure
         if branch.mode is None:
@@ -203,7 +204,7 @@ class Diagram(ABC):
         return self._continuous()
 
     def _first_order_range(self) -> tuple[float, float]:
-        """The range of beta in which a first-order transition is looked for. None comes before mean field's beta_c."""
+        """The range of beta in which a first-order transition is looked for. No order comes before mean field's."""
         return CHECKPOINT_RATIO / self.system.local_field, self.disordered.beta * _BEFORE_THE_END
 
     def _lower_states(self, beta: float) -> list[Phase]:
@@ -246,7 +247,7 @@ class Diagram(ABC):
         return Phase(self.disordered.at(beta)).observables.log_z
 
     def _advantage(self, phase: Phase, beta: float) -> float:
-        """How much higher a state's ln Z is than the disordered state's; 0 if the difference is rounding error."""
+        """A state's ln Z per site minus the disordered state's; 0 if the difference is rounding error."""
         ordered, disordered = phase.observables.log_z, self._disordered_log_z(beta)
         return ordered - disordered if is_above(ordered, disordered) or is_above(disordered, ordered) else 0.0
 

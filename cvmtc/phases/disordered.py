@@ -38,9 +38,9 @@ _ZERO = 1e-12
 _DISCONTINUOUS = 1e-6
 """A margin that is larger than this where it changes sign has not passed through zero."""
 _DENSE_ACCURACY = 1e-15
-"""The relative accuracy of beta_c where the Jacobian is a matrix: that of doubles."""
+"""The relative accuracy of beta_c where the Jacobian is a dense matrix: all that doubles allow."""
 _KRYLOV_ACCURACY = 1e-11
-"""The same for iterative solves, which are no more accurate than this."""
+"""The relative accuracy of beta_c with iterative linear solves, which are no more accurate than this."""
 _MAX_MODES = 30
 """The most times that another wave may turn out to go unstable before the one that was located."""
 
@@ -81,6 +81,7 @@ class Disordered:
 
     @property
     def beta(self) -> float:
+        """The beta at which the branch ends."""
         return self._nodes[-1].beta
 
     def at(self, beta: float) -> State:
@@ -95,6 +96,7 @@ class Disordered:
             ) from None
 
     def _follow(self, state: State, beta: float) -> State:
+        """The state at `beta`, by continuation from another state of the branch."""
         return follow(state, self.equations.drive(beta, self.field), project=self._project)
 
     @numerical_failures()

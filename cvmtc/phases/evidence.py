@@ -13,16 +13,16 @@ from cvmtc.numeric.planar.kac_ward import exact_beta
 from cvmtc.phases.diagram import Diagram, Transition
 from cvmtc.phases.ordered import Phase
 
-_NO_ENTROPY = 1e-6
+NO_ENTROPY = 1e-6
 """An entropy per site that is smaller than this in size is zero."""
 
 
-def is_refuted(net: Net, found: Transition) -> bool:
+def is_refuted(net: Net, transition: Transition) -> bool:
     """Whether a transition was found where the exact solution has none, down to that temperature."""
-    if found.order is None or net.disorder:
+    if transition.order is None or net.disorder:
         return False
     exact = exact_beta(net)
-    return exact is not None and exact.beta == math.inf and found.beta <= exact.checked_to
+    return exact is not None and exact.beta == math.inf and transition.beta <= exact.checked_to
 
 
 def has_negative_entropy_at_instability(diagram: Diagram) -> bool:
@@ -36,11 +36,11 @@ def _last_entropy(diagram: Diagram) -> float:
     """The entropy per site where the disordered branch ends; 0 if it is within rounding error of that."""
     branch = diagram.disordered
     entropy = Phase(branch.at(branch.beta)).observables.entropy
-    return entropy if abs(entropy) > _NO_ENTROPY else 0.0
+    return entropy if abs(entropy) > NO_ENTROPY else 0.0
 
 
 def why_order_is_expected(diagram: Diagram, bond_ordered_rung: str | None = None) -> str | None:
-    """For a diagram without a transition: why the lattice may have one all the same. None if nothing suggests that.
+    """The reason, if any, to expect an order on a lattice whose diagram has no transition.
 
     An exact solution settles it. Otherwise an order is expected if one satisfies every bond, if another rung orders the
     bonds, or if the paramagnet's entropy turns negative. A paramagnet that keeps some entropy is evidence against an

@@ -23,11 +23,11 @@ from cvmtc.phases.disordered import Disordered
 
 INCOMMENSURATE = "incommensurate"
 BOND_ORDERED = "bond-ordered"
-"""The correlations break a symmetry, and the spins' own moments do not."""
+"""The name of an order in which the correlations break a symmetry, and the moments of single spins do not."""
 QUADRUPOLAR = "quadrupolar"
-"""<s^2> breaks a symmetry, and <s> is zero."""
+"""The name of an order in which <s^2> breaks a symmetry, and <s> is zero."""
 SHORT_PERIOD = 4
-"""An order that repeats within so many cells is an antiferromagnet, and a longer one is modulated."""
+"""The longest period, in cells, of an order that is called antiferromagnetic. A longer one is modulated."""
 ALIKE = 1e-7
 """Moments that differ by less are equal, where no symmetry makes them so exactly."""
 _UNMAGNETIZED = 1e-4
@@ -36,9 +36,11 @@ _UNMAGNETIZED = 1e-4
 
 @dataclass(frozen=True)
 class Order:
+    """The name, the wavevector and the strength of an order."""
+
     phase: str
     wavevector: tuple[float, ...] | None
-    """Cartesian; None if no symmetry is broken."""
+    """The Cartesian wavevector, in radians per unit length; None if no symmetry is broken."""
     parameter: float = 0.0
     """The order parameter: the mean moment of a ferromagnet, and the root mean square of any other order."""
 

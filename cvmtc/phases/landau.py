@@ -11,7 +11,7 @@ from cvmtc.numeric.periodic.bifurcation import Bifurcation
 from cvmtc.phases.diagram import Diagram
 
 _AMPLITUDE = 0.01
-"""a is found from the branch at this m and at twice it. Then b drops out, and the error is about m^4."""
+"""The amplitude m at which, and at twice which, a is estimated. Then b drops out, and the error is about m^4."""
 
 
 @numerical_failures()

@@ -34,35 +34,35 @@ from cvmtc.regions.graph import TooLargeError
 
 # Comparing states.
 SAME_LOG_Z = 9
-"""Energies that agree to this many decimal places are ties."""
+"""The number of decimal places to which two energies must agree to be tied."""
 TIED = 10.0**-SAME_LOG_Z
-"""So are values of ln Z, or of the logarithm of a beta found from them, that are this close."""
+"""The largest difference between tied values of ln Z, or of the logarithm of a beta found from them."""
 _ROUNDING = 1e-11
 """The relative error of ln Z."""
 
 # Growing a state. That is costly, so it is done on a fixed grid of temperatures, and the result is warmed from there.
 _GRID_RATIO = 1.25
-"""The ratio between successive values of beta on that grid."""
+"""The ratio between successive values of beta on the grid of temperatures."""
 _GRID_MARGIN = 0.05
-"""The point that is used is colder than the wanted one by at least this part of a step."""
+"""The least part of a step of the grid by which a state is grown colder than it is wanted."""
 _RESOLUTION = 0.004
 """The `resolution` of continuation: an ordered state that ends need not be followed to its very end."""
 
 # Recognising a mixture of ordered states.
 _UNMAGNETIZED = 1e-9
-"""Smaller moments than this are rounding error: the state has fallen back onto the paramagnet."""
+"""Odd moments below this are rounding error: the state has fallen back onto the paramagnet."""
 _ENTROPY_SLACK = 0.02
 """CVM may exceed the bound on the entropy by this much without being a mixture, which exceeds it by about ln 2."""
 
 # Descendants.
 MAX_WAVE_SITES = 16
-"""The largest supercell that is built unasked to hold an unstable wave."""
+"""The most sites of a supercell that is built by default to hold an unstable wave."""
 _MISSES = (K_ACCURACY, 0.005, 0.02, 0.1, 0.5)
-"""How far from a wave its commensurate stand-in may be: the first of these that some period allows."""
+"""The allowed distances from a wave to the commensurate one that replaces it, tried in turn until a period fits."""
 _WAVE_ON_ORDER = 1.5
 """The amplitude of the wave that is added to an ordered state's pinning fields: enough to reverse its weaker spins."""
 _WAVE_ON_DISORDER = 3
-"""The same for the disordered state, where the wave alone must all but saturate the spins."""
+"""The amplitude of the wave that is added to the disordered state, where it alone must nearly saturate the spins."""
 
 
 def is_above(log_z: float, other: float) -> bool:
@@ -72,7 +72,7 @@ def is_above(log_z: float, other: float) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Phase:
-    """A solution, and the pattern that it was grown from; None for the disordered branch."""
+    """A solution of the CVM equations, with the pattern that it was grown from; the disordered one has none."""
 
     state: State
     pattern: Pattern | None = None
@@ -151,8 +151,8 @@ class OrderedStates:
     def grow(self, pattern: Pattern, beta: float, must_differ: bool = False) -> Phase | None:
         """The state of a pattern: warmed from the grid of temperatures, or else grown at beta itself.
 
-        With `must_differ`, it is wanted only if it differs clearly from the disordered state. That one may be singular
-        at beta, and a branch that runs into it is then given up early.
+        With `must_differ`, the state is wanted only if it differs clearly from the disordered one. A branch that runs
+        into the disordered state, whose equations may be singular at beta, is then given up early.
         """
         colder = self.on_grid(pattern, beta)
         state = self.move(colder, beta) if colder else None
@@ -187,7 +187,7 @@ class OrderedStates:
             return None
 
     def probe(self, phase: Phase) -> ZoneProbe | None:
-        """What tests a state against waves; None if that is not wanted, or the state is too large."""
+        """The test of a state against waves; None without `search_zone`, or if the supercell is too large."""
         equations = phase.state.equations
         if equations not in self._probes:
             try:
@@ -252,8 +252,8 @@ class OrderedStates:
                 return phase
             if depth and log_z < tried.get(len(phase.cell), math.inf) - TIED:
                 tried[len(phase.cell)] = log_z
-                if found := self.lowest(self.descendants(phase, mode), beta, max(floor, log_z), depth - 1):
-                    best, floor = found, found.observables.log_z
+                if descendant := self.lowest(self.descendants(phase, mode), beta, max(floor, log_z), depth - 1):
+                    best, floor = descendant, descendant.observables.log_z
         return best
 
 

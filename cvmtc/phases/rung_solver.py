@@ -32,18 +32,23 @@ from cvmtc.regions.ladder import Rung, is_quick_under_disorder, is_small, ladder
 from cvmtc.regions.periodic import periodic_regions
 
 SEARCHED_MOMENTS = 70
-"""Without a guide's order, a rung with up to this many shared moments in a cell can afford a search of its own."""
+"""The most shared moments in a cell with which a rung that has no guide can afford to search for its order."""
 _FOLLOWED_MOMENTS = 400
-"""Up to this many, a large rung can follow a wave of long period in a second or two."""
+"""The most shared moments in a cell with which a rung can follow a wave of long period in a second or two."""
 TOLERABLY_MISSED = 0.05
-"""Bonds left as pairs act like a mean field. Up to this part of the sum of |J|, the rung's size matters more."""
+"""The part of the sum of |J| that a rung may leave as pairs and still be ranked by its size alone.
+
+Bonds that are left as pairs act like a mean field, which matters less than the size if they are weak.
+"""
 _WEAK_FIELD = 0.1
-"""Up to this fraction of the local field, a large rung keeps following a long wave. A small one locks into a short
-period much too soon."""
+"""The fraction of the local field up to which a large rung keeps following the long wave of zero field.
+
+The guide is not asked in such a field, since a small rung locks into a short period much too soon.
+"""
 _WORK = 14e6
 """The most work for all the rungs of a ladder, in the units of `numeric.work`."""
 _SHARE_OF_ONE_RUNG = 0.75
-"""One rung may use this part of what is left, so that a smaller one can still answer after it."""
+"""The part of the remaining work that one rung may use, so that a smaller one can still answer after it."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +99,10 @@ class RungSolver:
         return diagram
 
     def _new_diagram(self, name: str, field: float, beta_max: float) -> Diagram:
-        """With the guide's order, or with a search of its own, or, if it is too large for that, with mean field's."""
+        """A new diagram of a rung, which tries the guide's order or else searches for one.
+
+        If there is no guide and the rung is too large to search, it tries the order of mean field.
+        """
         system, assumed = self.system(name), self._assumed_transition(name, field)
         if assumed is not None:
             return Guided(system, field, assumed, self.supercell, beta_max)
@@ -149,13 +157,13 @@ class RungSolver:
         if is_weak and _orders_spins(guide.transition) and has_long_period(guide.transition):
             return guide.transition
         try:
-            found = self.diagram(guide.rung.name, field).transition()
+            transition = self.diagram(guide.rung.name, field).transition()
         except NoAnswerError:
             return None
-        return found if _orders_spins(found) else None
+        return transition if _orders_spins(transition) else None
 
     def _sound(self, rungs: Iterable[Rung], most_work: float = _WORK) -> Iterator[SoundRung]:
-        """Those of the rungs that are sound, solved in turn as far as so much work reaches."""
+        """The sound ones among these rungs, solved in turn until `most_work` is spent."""
         reserve = max(self._budget.left - most_work, 0.0)
         for rung in rungs:
             if rung.name not in self._solved:
@@ -164,13 +172,13 @@ class RungSolver:
                 yield solved
 
     def _solve(self, rung: Rung, most_work: float) -> SoundRung | None:
-        """A rung with its transition; None if it is unsound, or takes more work than that. Pairs are always solved."""
+        """A rung with its transition; None if it is unsound, or takes more than `most_work`. Pairs have no limit."""
         try:
             with uncounted() if rung.name == "pair" else self._budget.spending(most_work):
-                found = self._sound_transition(rung.name)
+                transition = self._sound_transition(rung.name)
         except OutOfWorkError:
             return None
-        return SoundRung(rung, found) if found else None
+        return SoundRung(rung, transition) if transition else None
 
     def _sound_transition(self, name: str) -> Transition | None:
         """A rung's transition in zero field; None if the rung is too slow, fails, or is unsound."""
@@ -180,13 +188,13 @@ class RungSolver:
             progress.report(f"trying the cluster {name}")
             with progress.silence():
                 diagram = self.diagram(name)
-                found = diagram.transition()
-                if found.order is None:  # unsound if it misses a likely order
-                    return None if why_order_is_expected(diagram, self.bond_ordered_rung) else found
-                if found.order.phase == BOND_ORDERED:  # an artefact of small clusters
+                transition = diagram.transition()
+                if transition.order is None:  # unsound if it misses a likely order
+                    return None if why_order_is_expected(diagram, self.bond_ordered_rung) else transition
+                if transition.order.phase == BOND_ORDERED:  # an artefact of small clusters
                     self.bond_ordered_rung = self.bond_ordered_rung or name
                     return None
-                return None if has_negative_entropy_at_instability(diagram) else found
+                return None if has_negative_entropy_at_instability(diagram) else transition
         except (NoAnswerError, TooLargeError):
             return None
 
@@ -197,9 +205,13 @@ class RungSolver:
         return sorted(rungs, key=lambda rung: (max(rung.missed, TOLERABLY_MISSED), -rung.sites, -rung.moments))
 
 
-def _orders_spins(found: Transition) -> bool:
+def _orders_spins(transition: Transition) -> bool:
     """Whether a transition breaks a symmetry by an order of the spins."""
-    return found.order is not None and found.order.wavevector is not None and found.order.phase != BOND_ORDERED
+    return (
+        transition.order is not None
+        and transition.order.wavevector is not None
+        and transition.order.phase != BOND_ORDERED
+    )
 
 
 def _mean_field_guide(system: System) -> Transition:

@@ -58,22 +58,22 @@ class LatticeSearch:
     def __init__(
         self, problem: Problem, cluster: str | None = None, supercell: object = None, beta_max: float = 0.0
     ) -> None:
-        """Without a `cluster`, the lattice's default. The disordered branch is followed at least to `beta_max`."""
+        """`cluster` None means the lattice's default. The disordered branch is followed at least to `beta_max`."""
         if not problem.has_bonds:
             raise InputError(f"{problem.disorder} leaves no bond; keep some")
         self.problem, self.beta_max = problem, beta_max
         self.supercell = None if supercell is None else self._parse_supercell(supercell)
         self.ladder: Ladder | None = None
-        """Set if the cluster is one of its rungs."""
+        """The lattice's ladder, if the cluster is one of its rungs."""
         default = "plaquette" if problem.is_by_dimension else cluster_names(problem)[0]
         name = (cluster or default).strip().lower()
         is_listed = problem.source is not None and name in dict(problem.source.clusters)
         self.is_auto = name == AUTO and not is_listed
         is_built_in_default = cluster is None and problem.is_built_in
         self._was_picked = problem.has_geometry and (self.is_auto or is_built_in_default)
-        """Whether the program picked the cluster, and so answers for it."""
+        """Whether the program picked the cluster, and so must check its answer against the evidence."""
         self.replacement: str | None = None
-        """Why `for_transition` took this cluster instead of another."""
+        """The note on why `for_transition` took this cluster instead of another, if it did."""
         if problem.has_geometry and not is_listed and (self.is_auto or parse_rung(name)):
             self.ladder = Ladder(problem.unbiased.net, self.supercell, is_choosing=self.is_auto)
             self.system = self.ladder.system(self.ladder.best if self.is_auto else name)
@@ -149,7 +149,10 @@ class LatticeSearch:
             self._check_digits(fields, digits)
 
     def _check_digits(self, fields: list[float], digits: int) -> None:
-        """Multiple precision finds the zero of a ferromagnet's inverse susceptibility, for a small cluster."""
+        """Refuse `--digits` where multiple precision cannot serve.
+
+        It only finds the zero of a ferromagnet's inverse susceptibility, and only for a small cluster.
+        """
         system, net = self.system, self.system.lattice
         if any(fields) or self.problem.bias or not system.unfrustrated or not (net.is_ferromagnet or net.built_in):
             raise InputError("--digits is for ferromagnets and built-in bipartite antiferromagnets in zero field")
@@ -192,18 +195,18 @@ class LatticeSearch:
         """The transition in a user's field. In zero field, a picked cluster breaks down if evidence is against it."""
         with self.system.arithmetic.active():
             diagram = self.diagram(field)
-            found = diagram.transition()
+            transition = diagram.transition()
         if self.has_refuted_order(field):
             raise NoAnswerError("breakdown", self.refutation)
-        if found.order or diagram.field or not self._was_picked:
-            return found
+        if transition.order or diagram.field or not self._was_picked:
+            return transition
         if reason := why_order_is_expected(diagram, self.ladder.bond_ordered_rung if self.ladder else None):
             raise NoAnswerError(
                 "breakdown",
                 f"{self.system.cluster} finds no order down to T = {1 / diagram.disordered.beta:.3g}, but {reason}; "
                 "`extrapolate` can look for the transition",
             )
-        return found
+        return transition
 
     def bethe_beta(self, field: float) -> float | None:
         """beta_c in Bethe's approximation; None if that has no answer."""

@@ -29,31 +29,37 @@ DISAGREEMENT = 0.1
 _SAME_WAVE = 0.1
 """Wavevectors this close, relative to their length, describe one phase."""
 _SLOWING = 0.75
-"""Steps in beta_c that shrink by less than this ratio from rung to rung do not converge."""
+"""Rungs do not converge if a step in beta_c from one to the next is more than this fraction of the step before."""
 _CONTINUOUS_POTTS = 4
-"""With more states, a Potts ferromagnet in two dimensions is first-order: Baxter, J. Phys. C 6, L445 (1973)."""
+"""The most states of a two-dimensional Potts ferromagnet that orders continuously.
+
+See Baxter, J. Phys. C 6, L445 (1973).
+"""
 _LAYERED = 3.0
 """A magnet is layered if its correlations reach this many times as many cells along two axes as along the third."""
 
 
-def doubts_of_geometry(search: LatticeSearch, found: Transition) -> list[str]:
-    """What speaks against a transition in any field: the fluctuations that no cluster of this size can hold."""
-    if not search.problem.has_geometry or found.order is None:
+def doubts_of_geometry(search: LatticeSearch, transition: Transition) -> list[str]:
+    """The doubts on a transition in any field, from the fluctuations that no cluster of this size can hold."""
+    if not search.problem.has_geometry or transition.order is None:
         return []
     net = search.problem.unbiased.net
-    if found.order.phase == BOND_ORDERED:
+    if transition.order.phase == BOND_ORDERED:
         return ["an order of the bonds alone is usually an artefact of too small a cluster"]
     if connected_dimension(net) == 2:
-        return [*_kind_in_two_dimensions(net, found), "in two dimensions a cluster's T_c is usually 3 to 12% too high"]
-    if found.order.phase == INCOMMENSURATE:
+        return [
+            *_kind_in_two_dimensions(net, transition),
+            "in two dimensions a cluster's T_c is usually 3 to 12% too high",
+        ]
+    if transition.order.phase == INCOMMENSURATE:
         return ["with an incommensurate order a cluster's T_c can be 10% too high"]
-    if _is_layered(net, found.beta):
+    if _is_layered(net, transition.beta):
         return ["the layers are weakly coupled, and then a cluster's T_c can be 10% too high"]
     return []
 
 
-def doubts(search: LatticeSearch, found: Transition) -> list[str]:
-    """What speaks against a transition in zero field, where the clusters can be compared with each other."""
+def doubts(search: LatticeSearch, transition: Transition) -> list[str]:
+    """The doubts on a transition in zero field, where the clusters can be compared with each other."""
     if not search.problem.has_geometry:
         return []
     net, cluster = search.problem.unbiased.net, search.system.cluster
@@ -61,8 +67,8 @@ def doubts(search: LatticeSearch, found: Transition) -> list[str]:
     exact = exact_beta(net) if is_frustrated or not net.built_in else None
     needs_check = is_frustrated or search.is_auto
     if exact:
-        if _contradicts(exact, found) and (needs_check or exact.beta == math.inf):
-            return [_contradiction(cluster, exact, found)]
+        if _contradicts(exact, transition) and (needs_check or exact.beta == math.inf):
+            return [_contradiction(cluster, exact, transition)]
         return []
     if not needs_check:
         return []
@@ -89,12 +95,12 @@ def _competition(net: Net) -> str:
     return "the terms may compete" if net.terms else "the lattice is frustrated"
 
 
-def _kind_in_two_dimensions(net: Net, found: Transition) -> Iterator[str]:
+def _kind_in_two_dimensions(net: Net, transition: Transition) -> Iterator[str]:
     """Doubts that a transition in two dimensions is first-order.
 
     A cubic term in the free energy makes a cluster's transition first-order. Fluctuations can prevent that.
     """
-    if found.kind != "first-order":
+    if transition.kind != "first-order":
         return
     is_potts_ferromagnet = net.is_potts and net.is_aligning
     if net.disorder:
@@ -114,46 +120,50 @@ def _is_layered(net: Net, beta: float) -> bool:
     return False
 
 
-def _contradicts(exact: Exact, found: Transition) -> bool:
+def _contradicts(exact: Exact, transition: Transition) -> bool:
     """Whether a cluster is far from the exact beta_c, or is first-order where that transition is continuous."""
-    if math.inf in (exact.beta, found.beta):
-        return exact.beta != found.beta
-    return abs(found.beta / exact.beta - 1) > DISAGREEMENT or found.kind == "first-order"
+    if math.inf in (exact.beta, transition.beta):
+        return exact.beta != transition.beta
+    return abs(transition.beta / exact.beta - 1) > DISAGREEMENT or transition.kind == "first-order"
 
 
-def _contradiction(cluster: str, exact: Exact, found: Transition) -> str:
+def _contradiction(cluster: str, exact: Exact, transition: Transition) -> str:
+    """The note for a cluster that `_contradicts` the exact solution."""
     if exact.beta == math.inf:
         return f"do not trust this: the exact solution has no transition, and the order is an artefact of {cluster}"
     return f"do not trust {cluster} here: the exact solution orders continuously, at T = {1 / exact.beta:.6g}"
 
 
 def _ladder_doubt(cluster: str, compared: list[SoundRung], is_frustrated: bool) -> str | None:
-    """The doubt that the sound rungs, the best first, cast on one. A smaller rung that is merely hotter casts none."""
-    found = next((solved.transition for solved in compared if solved.rung.name == cluster), None)
-    if found is None:
+    """The doubt, if any, that the sound rungs cast on `cluster`. `compared` has the best first.
+
+    A smaller rung that merely has a higher T_c casts none.
+    """
+    transition = next((solved.transition for solved in compared if solved.rung.name == cluster), None)
+    if transition is None:
         return "no rung of the ladder is sound here, so nothing checked this result"
-    if cluster == "pair" and found.beta < math.inf:
+    if cluster == "pair" and transition.beta < math.inf:
         return "no cluster larger than a pair is both sound and quick here, and T_c may be 10 to 30% too high"
     others = [solved for solved in compared if solved.rung.name != cluster]
     if not (is_frustrated and others):
         return None
-    if difference := _difference(found, others[0].transition):
+    if difference := _difference(transition, others[0].transition):
         return f"the rungs disagree: {others[0].rung.name} finds {difference}"
     if len(others) > 1 and _fails_to_converge([solved.transition.beta for solved in compared]):
         return "T_c keeps falling from rung to rung, so the true one may be much lower, or zero"
     return None
 
 
-def _difference(found: Transition, other: Transition) -> str | None:
-    """What another rung finds, in words, if that casts doubt on the transition that was found."""
+def _difference(transition: Transition, other: Transition) -> str | None:
+    """The result of another rung in words, if it casts doubt on `transition`; else None."""
     if other.order is None:
-        return "no transition" if found.order else None
-    if found.order is None or other.beta > (1 + DISAGREEMENT) * found.beta:
+        return "no transition" if transition.order else None
+    if transition.order is None or other.beta > (1 + DISAGREEMENT) * transition.beta:
         return f"T_c = {1 / other.beta:.4g}"
-    waves = np.array([found.order.wavevector or (), other.order.wavevector or ()])
-    if found.order.phase != other.order.phase or np.ptp(waves, axis=0).max() > _SAME_WAVE * abs(waves).max():
+    waves = np.array([transition.order.wavevector or (), other.order.wavevector or ()])
+    if transition.order.phase != other.order.phase or np.ptp(waves, axis=0).max() > _SAME_WAVE * abs(waves).max():
         return "another order"
-    if found.kind == "first-order" and other.kind != "first-order":
+    if transition.kind == "first-order" and other.kind != "first-order":
         return "a continuous transition"
     return None
 

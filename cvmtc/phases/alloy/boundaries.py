@@ -1,4 +1,8 @@
-"""The lines of a temperature-composition diagram, from isotherms that crowd wherever the sequence of phases changes."""
+"""The lines of a temperature-composition diagram.
+
+Isotherms are solved on an even grid of temperatures, and more are added by bisection wherever the sequence of phases
+changes or a boundary moves quickly. Their tie lines are then joined into lines.
+"""
 
 from __future__ import annotations
 
@@ -11,16 +15,17 @@ from cvmtc.phases.alloy.isotherm import Isotherm, TieLine
 from cvmtc.phases.alloy.model import Alloy, Seed
 
 _STEPS = 16
-"""Isotherms are one in so many of the hottest transition apart."""
+"""The number of steps of the grid of temperatures up to the hottest transition."""
 _FIRST_STEP = 3
-"""They start so many steps up."""
+"""The step of the grid in which the coldest isotherm lies. Each lies in the middle of its step."""
 _HALVINGS = 5
-"""So often a step is halved where the phases change, which locates that to 0.2% of the hottest transition."""
+"""The most times that a step is halved, which locates a change of phases to 0.2% of the hottest transition."""
 _COLD_HALVINGS = 3
-"""And so often in the colder half, where isotherms are dear and boundaries steep."""
+"""The most times that a step is halved in the colder half, where isotherms are costly and boundaries steep."""
 _SMOOTH = 0.025
-"""A step is also halved if a boundary moves by more than this in composition."""
+"""The largest change of a boundary's composition between two isotherms. A step with a larger one is halved."""
 _MOST_STEPS = 3 * _STEPS
+"""The step at which the grid ends even if the alloy is not yet disordered at every composition."""
 
 
 Line = list[tuple[float, TieLine]]
@@ -29,13 +34,17 @@ Line = list[tuple[float, TieLine]]
 
 @dataclass
 class Boundaries:
+    """The isotherms of a phase diagram, and the temperatures at which they fall short."""
+
     isotherms: dict[float, list[TieLine]] = field(default_factory=dict)
-    """By temperature."""
+    """The tie lines of each isotherm, by its temperature."""
     failures: dict[float, NoAnswerError] = field(default_factory=dict)
+    """The reason why an isotherm is missing or partial, by its temperature."""
     incomplete: list[float] = field(default_factory=list)
     """The temperatures at which an order of longer period was missed."""
 
     def lines(self) -> list[Line]:
+        """The phase boundaries: the tie lines of successive isotherms, joined where they link the same two phases."""
         lines: list[Line] = []
         open_lines: list[Line] = []
         for T, tie_lines in sorted(self.isotherms.items()):
@@ -47,75 +56,90 @@ class Boundaries:
 
 
 def _lines_to_continue(lines: list[Line], tie_lines: list[TieLine]) -> list[Line]:
-    """For each tie line of an isotherm: the nearest line from below between the same phases, or else a new one."""
+    """The line that each tie line continues: the nearest of `lines` between the same phases, or else an empty one."""
     ends = [line[-1][1] for line in lines]
     pairs = [
-        (_distance(end, tie_line), index, place)
-        for index, end in enumerate(ends)
-        for place, tie_line in enumerate(tie_lines)
+        (_distance(end, tie_line), line_index, tie_index)
+        for line_index, end in enumerate(ends)
+        for tie_index, tie_line in enumerate(tie_lines)
         if _kind(end) == _kind(tie_line)
     ]
-    continued: dict[int, int] = {}
-    for _, index, place in sorted(pairs):
-        if place not in continued and index not in continued.values():
-            continued[place] = index
-    return [lines[continued[place]] if place in continued else [] for place in range(len(tie_lines))]
+    continued: dict[int, int] = {}  # from the index of a tie line to that of its line
+    for _, line_index, tie_index in sorted(pairs):
+        if tie_index not in continued and line_index not in continued.values():
+            continued[tie_index] = line_index
+    return [lines[continued[tie_index]] if tie_index in continued else [] for tie_index in range(len(tie_lines))]
 
 
 def _kind(tie_line: TieLine) -> tuple[str, ...]:
+    """The kind of transition and the names of the two phases, which all the tie lines of one boundary share."""
     return tie_line.kind, tie_line.left.structure.name, tie_line.right.structure.name
 
 
 def _distance(first: TieLine, second: TieLine) -> float:
+    """The larger of the changes in magnetization at the two ends, from one tie line to another."""
     return max(abs(first.left.m - second.left.m), abs(first.right.m - second.right.m))
 
 
 def trace(alloy: Alloy, hottest: float, seeds: dict[float, Seed]) -> Boundaries:
-    """Isotherms up to where the alloy is disordered. `seeds` are of orders that set in, by their temperatures."""
-    found, step = Boundaries(), hottest / _STEPS
+    """The isotherms of an alloy, up to the temperature at which it is disordered at every composition.
+
+    `hottest` is the highest known T of a transition. `seeds` are states of the orders that set in, by the T of each.
+    """
+    boundaries, step = Boundaries(), hottest / _STEPS
     for number in range(_FIRST_STEP, _MOST_STEPS + 1):
         T = step * (number + 0.5)
-        _add_isotherm(found, alloy, T, seeds)
-        if hottest < T and not found.isotherms.get(T):
+        _add_isotherm(boundaries, alloy, T, seeds)
+        if hottest < T and not boundaries.isotherms.get(T):
             break
     for halving in range(_HALVINGS):
-        for (cold, below), (hot, above) in pairwise(sorted(found.isotherms.items())):
+        for (cold, below), (hot, above) in pairwise(sorted(boundaries.isotherms.items())):
             middle = (cold + hot) / 2
             is_fine_enough = halving >= _COLD_HALVINGS and hot < hottest / 2
-            has_failed = bool(found.failures.keys() & {cold, middle, hot})
+            has_failed = bool(boundaries.failures.keys() & {cold, middle, hot})
             if not is_fine_enough and not has_failed and _differ(below, above, 2 * alloy.spin * _SMOOTH):
-                _add_isotherm(found, alloy, middle, seeds)
-    return found
+                _add_isotherm(boundaries, alloy, middle, seeds)
+    return boundaries
 
 
-def _add_isotherm(found: Boundaries, alloy: Alloy, T: float, seeds: dict[float, Seed]) -> None:
-    """It starts from the orders of the isotherm below, the disordered phases of that above, and the next onset."""
+def _add_isotherm(boundaries: Boundaries, alloy: Alloy, T: float, seeds: dict[float, Seed]) -> None:
+    """Solve the isotherm at T, and record its tie lines or its failure in `boundaries`.
+
+    Its seeds are the ordered phases of the next colder isotherm, the disordered phases of the next hotter one, and the
+    order that sets in next above T.
+    """
     progress.report(f"tracing the boundaries: T = {T:.5g}")
-    colder = found.isotherms.get(max((known for known in found.isotherms if known < T), default=0.0), [])
-    hotter = found.isotherms.get(min((known for known in found.isotherms if known > T), default=0.0), [])
+    colder_T = max((known for known in boundaries.isotherms if known < T), default=0.0)
+    hotter_T = min((known for known in boundaries.isotherms if known > T), default=0.0)
+    colder = boundaries.isotherms.get(colder_T, [])
+    hotter = boundaries.isotherms.get(hotter_T, [])
     onsets = [seeds[onset] for onset in sorted(seeds) if onset > T]
     nearby = [*_phases_between(colder, is_ordered=True), *_phases_between(hotter, is_ordered=False), *onsets[:1]]
     try:
         with progress.silence():
             isotherm = Isotherm(alloy, 1 / T, nearby)
-            found.isotherms[T] = isotherm.tie_lines()
+            boundaries.isotherms[T] = isotherm.tie_lines()
     except NoAnswerError as error:
-        found.failures[T] = error
+        boundaries.failures[T] = error
         return
     if isotherm.failure:
-        found.failures[T] = isotherm.failure
+        boundaries.failures[T] = isotherm.failure
     elif isotherm.is_incomplete:
-        found.incomplete.append(T)
+        boundaries.incomplete.append(T)
 
 
 def _differ(below: list[TieLine], above: list[TieLine], tolerance: float) -> bool:
+    """Whether two isotherms have different phases, or a boundary whose magnetization moves by more than `tolerance`."""
     if list(map(_kind, below)) != list(map(_kind, above)):
         return True
     return any(_distance(*pair) > tolerance for pair in zip(below, above, strict=True))
 
 
 def _phases_between(tie_lines: list[TieLine], is_ordered: bool) -> list[Seed]:
-    """Each ordered phase between two tie lines, or each disordered one, in the middle of its fields."""
+    """Seeds of the ordered phases, or of the disordered ones, that lie between successive tie lines.
+
+    Each is taken in the middle of the range of fields in which it is stable.
+    """
     seeds = []
     for first, second in pairwise(tie_lines):
         left, right = first.right, second.left

@@ -16,9 +16,12 @@ from cvmtc.phases.ordered import Phase, is_above, is_unstable
 SAME_M = 1e-7
 """Magnetizations that differ by less are equal."""
 _FROZEN = 0.02
-"""A state with less entropy than this has too few defects for them to order."""
+"""The entropy per site below which a state is not tested for instabilities: it has too few defects to order."""
 _BESIDE = 0.2
-"""A short move can fail because it starts at a bifurcation. It is then tried again from the start of the branch."""
+"""A failed move is tried again from the branch's start if it was shorter than this fraction of the way from there.
+
+Such a short move can fail merely because it begins at a bifurcation.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,7 @@ class Point:
 
     @cached_property
     def probe(self) -> Probe | None:
+        """The test of this state against waves; None if it has none."""
         alloy = self.branch.alloy
         is_uniform = self.phase.state.equations is alloy.system.equations()
         return alloy.probe if is_uniform else alloy.ordered.probe(self.phase)
@@ -69,7 +73,7 @@ class Point:
         return moved is not None and moved.ties_with(other)
 
     def mirrored(self) -> Point:
-        """With the components exchanged, where that is a symmetry."""
+        """This point with the two components exchanged, for an alloy in which that is a symmetry."""
         return replace(self, field=-self.field, m=-self.m, is_mirrored=not self.is_mirrored)
 
 
@@ -83,14 +87,19 @@ class Branch:
         self._ends = -math.inf, math.inf
 
     def point(self, field: float, phase: Phase) -> Point:
+        """The point of a solved state of this branch, with its magnetization and its structure."""
         m = float(phase.observables.magnetizations.mean())
         return Point(self, field, phase, m, structure_of(self.alloy.system, phase))
 
     def at(self, field: float) -> Point | None:
-        """None past its end. It is followed away from its start: a faded order would not grow again on the way back."""
+        """The point of the branch in a field; None past its end.
+
+        The branch is always followed away from its start, since a faded order would not grow again on the way back.
+        """
         if field not in self._points and self._ends[0] < field < self._ends[1]:
             low, high = sorted((self.start.field, field))
-            nearest = min((known for known in self._points if low <= known <= high), key=lambda own: abs(own - field))
+            on_the_way = (known for known in self._points if low <= known <= high)
+            nearest = min(on_the_way, key=lambda known: abs(known - field))
             point = self._moved(self._points[nearest], field)
             if point is None and abs(nearest - field) < _BESIDE * (high - low):
                 point = self._moved(self.start, field)
@@ -101,20 +110,26 @@ class Branch:
         return self._points.get(field)
 
     def end_at(self, field: float) -> None:
-        """Follow it no further than this from its start."""
+        """End the branch at this field, so that it is followed no further from its start."""
         low, high = self._ends
         self._ends = (low, min(high, field)) if field > self.start.field else (max(low, field), high)
 
     def grid_up_to(self, field: float) -> list[float]:
-        """The fields of the alloy's grid that lie between its start and this one, in that order."""
+        """The fields of the alloy's grid that lie between the branch's start and `field`, from the start on."""
         low, high = sorted((self.start.field, field))
-        return sorted((own for own in self.alloy.field_grid if low < own < high), reverse=field < self.start.field)
+        between = (grid_field for grid_field in self.alloy.field_grid if low < grid_field < high)
+        return sorted(between, reverse=field < self.start.field)
 
     def upper_bound(self, field: float) -> float:
-        """Of its ln Z, which is convex and so lies below the chord between two known points."""
+        """An upper bound on the branch's ln Z in a field; infinite outside the fields that are solved.
+
+        ln Z is convex in the field, and so lies below the chord between two known points.
+        """
         fields = sorted(self._points)
-        return float(np.interp(field, fields, [self._points[own].log_z for own in fields], math.inf, math.inf))
+        log_zs = [self._points[known].log_z for known in fields]
+        return float(np.interp(field, fields, log_zs, left=math.inf, right=math.inf))
 
     def _moved(self, point: Point, field: float) -> Point | None:
+        """The point that continuation from `point` reaches in this field; None if the state ends on the way."""
         state = self.alloy.in_field(field).move(point.phase.state, self.beta)
         return self.point(field, Phase(state, point.phase.pattern)) if state else None

@@ -24,38 +24,41 @@ from cvmtc.phases.disordered import Disordered
 from cvmtc.phases.ordered import Phase, complexity, has_too_much_entropy, is_above
 
 _FIRST_AMPLITUDE = 0.1
-"""Of the fields of a new order, where its branch is started."""
+"""The amplitude of the unstable mode at which the branch of a new order is started from its bifurcation."""
 _FAR_BELOW = 0.03
-"""A branch whose ln Z per site is this far below the envelope does not reach it further from its start."""
+"""A branch is ended where its ln Z per site is this far below the envelope, as it is taken not to reach it again."""
 _NEARLY_LEVEL = 1e-7
-"""And one that is this close may touch it."""
+"""A branch is solved in a field if the upper bound on its ln Z comes this close to the envelope's lower bound."""
 _GENERATIONS = 3
-"""So often an unstable state may give way to the orders that it leads to, in one field."""
+"""The most times, in one field, that an unstable state may give way to the orders that it leads to."""
 
 
 class Envelope:
-    """Where the components are alike, only fields from zero up are solved."""
+    """The branches of an alloy at one temperature. If the components are alike, only fields from zero up are solved."""
 
     def __init__(self, alloy: Alloy, beta: float, seeds: Iterable[Seed]) -> None:
         self.alloy, self.beta = alloy, beta
         self.branches: list[Branch] = []
         self.seed_fields: list[float] = []
         self.stable_points: dict[float, Point] = {}
-        """By field: those found since the last branch was added."""
+        """The stable states found since the last branch was added, by field."""
         self.incomplete_fields: set[float] = set()
-        """Those in which an unstable state lies above every stable one, so that some order was missed."""
+        """The fields in which an unstable state lies above every stable one, so that some order was missed."""
         self._tangent_points: dict[float, Point] = {}
-        """By field: states whose tangents lie below the envelope."""
+        """The states whose tangents bound the envelope from below, by field."""
         self._compared: set[tuple[Branch, float]] = set()
         self._grown_from: set[tuple[Branch, Structure, bool]] = set()
         self._cooled: set[object] = set()
         self._start_branches(seeds)
 
     def _start_branches(self, seeds: Iterable[Seed]) -> None:
+        """Start the branches of the pure components, the ground states, the `seeds` and the disordered state."""
         alloy, is_symmetric = self.alloy, self.alloy.net.is_symmetric
         for sign in (1,) if is_symmetric else (1, -1):
             self._start(*alloy.nearly_pure(self.beta, sign))
-        orders = [own for own, states in alloy.in_favourite_field.items() if states.field >= 0 or not is_symmetric]
+        orders = [
+            pattern for pattern, states in alloy.in_favourite_field.items() if states.field >= 0 or not is_symmetric
+        ]
         for field, phase in (*alloy.ordered_seeds(self.beta, orders), *seeds):
             if field < 0 and is_symmetric:
                 continue
@@ -106,7 +109,7 @@ class Envelope:
         return best
 
     def is_highest_unstable(self, field: float) -> bool:
-        """Of the states known so far."""
+        """Whether, of the states known so far in a field, an unstable one has a higher ln Z than every stable one."""
         _, unstable = self._highest(field)
         return bool(unstable)
 
@@ -129,11 +132,14 @@ class Envelope:
         return points
 
     def _lower_bound(self, field: float) -> float:
-        """Of the envelope: the highest of the known tangents."""
-        return max(own.log_z + self.beta * own.m * (field - own.field) for own in self._tangent_points.values())
+        """A lower bound on the envelope's ln Z in a field: the highest of the known tangents."""
+        return max(point.log_z + self.beta * point.m * (field - point.field) for point in self._tangent_points.values())
 
     def _may_reach_envelope(self, branch: Branch, field: float) -> bool:
-        """A branch is also ended where it has fallen far below the envelope on its way from its start."""
+        """Whether the bounds on ln Z allow a branch to be the stable one in this field.
+
+        On the way from its start to this field, the branch is ended where it has fallen far below the envelope.
+        """
         for on_the_way in branch.grid_up_to(field):
             if (branch, on_the_way) in self._compared:
                 continue
@@ -144,7 +150,7 @@ class Envelope:
         return not is_above(self._lower_bound(field), branch.upper_bound(field) + _NEARLY_LEVEL)
 
     def _has_branch(self, equations: Equations, field: float) -> bool:
-        """Whether one with this symmetry is a candidate in a field."""
+        """Whether a branch with the symmetry of these equations exists in this field, and may be the stable one."""
         alike = (branch for branch in self.branches if branch.start.phase.state.equations is equations)
         return any(self._may_reach_envelope(branch, field) and branch.at(field) for branch in alike)
 
@@ -155,7 +161,10 @@ class Envelope:
         return any(self._grow_orders(point, has_stable_state) for point in unstable)
 
     def _grow_orders(self, point: Point, has_stable_state: bool) -> bool:
-        """Those that an unstable state leads to: once on each side of its branch, unless nothing is stable here."""
+        """Add the orders that an unstable state leads to, and say whether any was new.
+
+        That is done once on each side of its branch's start, unless nothing is stable in this field.
+        """
         assert point.instability is not None
         side = (point.branch, point.structure, point.field > point.branch.start.field)
         if side in self._grown_from and has_stable_state:
@@ -196,20 +205,24 @@ class Envelope:
         if not isinstance(point.probe, ZoneProbe):
             return [system.unfrustrated] if system.unfrustrated else []
         modes = point.probe.ties(point.phase.state, mode)
-        patterns = [pattern for own in modes for pattern in self.alloy.ordered.descendants(point.phase, own)]
+        patterns = [pattern for tied in modes for pattern in self.alloy.ordered.descendants(point.phase, tied)]
         patterns.sort(key=lambda pattern: structure_of_moments(system, pattern.cell, pattern.moments).stars)
         return sorted(patterns, key=lambda pattern: complexity(system.equations_for(pattern)))
 
 
 def _highest_of(points: list[Point]) -> tuple[Point | None, list[Point]]:
-    """The highest stable one, and the unstable ones above it. Stability is dear to test, so it goes from the top."""
-    left = list(points)
+    """The stable point of highest ln Z, and the unstable ones above it.
+
+    Stability is costly to test, so the points are tested from the top down.
+    """
+    untested = list(points)
     unstable: list[Point] = []
     past_instability: list[Point] = []
-    while left:
-        top = max(point.log_z for point in left)
-        point = min((own for own in left if not is_above(top, own.log_z)), key=lambda own: own.phase.complexity)
-        left.remove(point)
+    while untested:
+        top = max(point.log_z for point in untested)
+        highest = (point for point in untested if not is_above(top, point.log_z))
+        point = min(highest, key=lambda tied: tied.phase.complexity)
+        untested.remove(point)
         if has_too_much_entropy(point.phase):
             continue
         if point.is_past_instability:

@@ -18,10 +18,12 @@ from cvmtc.phases.ordered import SAME_LOG_Z, TIED
 
 
 class HullPoint(NamedTuple):
+    """A structure's magnetization and energy, from which the convex hull is built."""
+
     m: float
     """The magnetization."""
     energy: float
-    """Per site, without the field."""
+    """The energy per site, without the field."""
 
 
 class GroundStates:
@@ -36,7 +38,7 @@ class GroundStates:
             magnetized = [pattern for pattern in patterns if pattern.moments.mean() > 0]
             patterns += [Pattern.of(pattern.cell, sites.reversed(pattern.moments)) for pattern in magnetized]
         self.points = {pattern: self._point(pattern) for pattern in sorted(patterns, key=self._complexity)}
-        """The simplest first."""
+        """The magnetization and the energy of each structure, the simplest first."""
 
     def _point(self, pattern: Pattern) -> HullPoint:
         net = self._system.lattice
@@ -45,38 +47,41 @@ class GroundStates:
         return HullPoint(float(m), float(energy(net, pattern.cell, sites.probabilities(pattern.moments), 0.0, copies)))
 
     def _complexity(self, pattern: Pattern) -> tuple[int, int]:
-        """That of the states which grow from a pattern, found without setting up their equations."""
+        """The `ordered.complexity` of the states that grow from a pattern, found without setting up their equations."""
         group = self._system.regions.group.keeping_pattern(pattern.cell, pattern.moments)
         return len(group.cell), -len(group)
 
     @cached_property
     def coexistence_fields(self) -> list[float]:
         """The slopes of the hull, in rising order. In each of these fields two ground states coexist."""
-        lowest = {round(m, SAME_LOG_Z): own for m, own in sorted(self.points.values(), reverse=True)}
+        lowest = {round(m, SAME_LOG_Z): level for m, level in sorted(self.points.values(), reverse=True)}
         corners = sorted(lowest.items())
         return sorted({(e2 - e1) / (m2 - m1) for (m1, e1), (m2, e2) in pairwise(corners)})
 
     def grand_potentials(self, field: float) -> dict[Pattern, float]:
+        """The grand potential per site of each structure at T = 0: its energy minus h m."""
         return {pattern: point.energy - field * point.m for pattern, point in self.points.items()}
 
     def energy_at(self, m: float) -> float:
-        """The height of the hull, which is that of the highest of its tangents."""
+        """The ground-state energy per site at this magnetization: the height of the hull, or of its highest tangent."""
         return max(min(self.grand_potentials(field).values()) + field * m for field in self.coexistence_fields)
 
     def stable_in(self, field: float) -> list[Pattern]:
-        """Those of the lowest grand potential."""
+        """The structures of lowest grand potential in a field."""
         potentials = self.grand_potentials(field)
         lowest = min(potentials.values())
-        return [pattern for pattern, own in potentials.items() if np.isclose(own, lowest, rtol=TIED, atol=0)]
+        return [
+            pattern for pattern, potential in potentials.items() if np.isclose(potential, lowest, rtol=TIED, atol=0)
+        ]
 
     def within_reach(self, beta: float, field: float) -> list[Pattern]:
-        """Those that could be stable at a temperature. Entropy can make up for at most T ln 2 of energy."""
+        """The structures that could be stable at this beta and field. Entropy makes up for at most T ln 2 of energy."""
         potentials = self.grand_potentials(field)
         lowest = min(potentials.values())
-        return [pattern for pattern, own in potentials.items() if beta * (own - lowest) <= math.log(2)]
+        return [pattern for pattern, potential in potentials.items() if beta * (potential - lowest) <= math.log(2)]
 
     def has_symmetry_of(self, pattern: Pattern) -> bool:
-        """Whether some ground state has, so that the two grow into the same states."""
+        """Whether some ground state has the symmetry of this pattern, so that the two grow into the same states."""
         system = self._system
-        alike = (own for own in self.points if self._complexity(own) == self._complexity(pattern))
-        return any(system.equations_for(own) is system.equations_for(pattern) for own in alike)
+        alike = (known for known in self.points if self._complexity(known) == self._complexity(pattern))
+        return any(system.equations_for(known) is system.equations_for(pattern) for known in alike)

@@ -31,38 +31,44 @@ from cvmtc.phases.ordered import Phase, is_above
 Result = TypeVar("Result")
 
 _STRIDE = 0.15
-"""Between points of one phase whose compositions differ by more than this, another phase could hide."""
+"""The widest range of compositions that is taken for one phase without a look inside it for another."""
+
+# Fields, in units of `Alloy.field_scale`.
 _FIELD_ACCURACY = 1e-12
-"""Of a root. This and the next three are in local fields."""
+"""The accuracy of the field that gives a wanted magnetization."""
+_TANGENT_ACCURACY = 100 * _FIELD_ACCURACY
+"""The change of the field below which Newton's method has found a common tangent."""
 _MARGIN_ACCURACY = 1e-8
-"""Of a root at which the equations are singular."""
+"""The accuracy of the field of an instability, where the equations are singular."""
 _UNRESOLVED = 3e-5
-"""The narrowest interval that is split."""
+"""The narrowest interval of fields that is split."""
 _NARROW = 0.01
-"""If nothing explains a change within so narrow an interval, a disordered state may have been missed."""
-_JUMP = 0.01
-"""Across the narrowest interval, a larger change of magnetization is a first-order transition."""
+"""The width of an interval below which an unexplained change of phase prompts a search for a disordered state."""
+
+_DISCONTINUITY = 0.01
+"""A larger change of magnetization across the narrowest interval of fields is a first-order transition."""
 _NEWTON_STEPS = 8
-"""For a common tangent."""
+"""The most steps of Newton's method for a common tangent."""
 _MAX_BRANCHES = 30
-"""With more, ever longer periods are appearing, as in a devil's staircase."""
+"""The most branches of one isotherm. With more, ever longer periods are appearing, as in a devil's staircase."""
 _RETRIES = 3
-"""So often the search for a composition may come upon a phase that the grid missed."""
+"""The most searches for one composition. Each may come upon a phase that the grid of fields missed."""
 _CLOSE_ENOUGH = 1e-5
-"""A magnetization may be missed by this much, right beside a tie line."""
+"""The largest error in the magnetization of a state that is accepted, as is needed right beside a tie line."""
 _INSIDE = 0.02
-"""An interval is split at least this fraction of its width from its ends."""
+"""The least distance of a split from the ends of an interval, and the step past an instability, over the width."""
 
 
 @dataclass(frozen=True)
 class TieLine:
-    """Two phases on a common tangent, the poorer in up spins on the left. If continuous, it has no length."""
+    """Two phases on a common tangent, the poorer in up spins on the left. A continuous transition has no length."""
 
     kind: str
     left: Point
     right: Point
 
     def mirrored(self) -> TieLine:
+        """This tie line with the two components exchanged."""
         return TieLine(self.kind, self.right.mirrored(), self.left.mirrored())
 
 
@@ -78,7 +84,7 @@ class Isotherm:
         self._envelope = Envelope(alloy, beta, seeds)
         self._branch_count = len(self._envelope.branches)
         self.failure: NoAnswerError | None = None
-        """Why `tie_lines` had to leave out some fields."""
+        """The reason why `tie_lines` had to leave out some fields, if it did."""
 
     @property
     def is_incomplete(self) -> bool:
@@ -86,12 +92,14 @@ class Isotherm:
         return bool(self._envelope.incomplete_fields)
 
     def tie_lines(self) -> list[TieLine]:
-        """All of them, from left to right."""
+        """All the tie lines at this temperature, in the order of rising magnetization."""
         return self._settled(self._tie_lines)
 
     def at(self, m: float) -> Point | TieLine:
         """The phase with this magnetization, or the tie line that spans it."""
-        return self.at(-m).mirrored() if self.is_symmetric and m < 0 else self._settled(lambda: self._at(m))
+        if self.is_symmetric and m < 0:
+            return self.at(-m).mirrored()
+        return self._settled(lambda: self._at(m))
 
     def _settled(self, search: Callable[[], Result]) -> Result:
         """Repeat a search until it runs through without finding a new phase."""
@@ -104,11 +112,13 @@ class Isotherm:
         return NoAnswerError("not-converged", f"at T = {1 / self.beta:.5g} {reason}")
 
     def _check_branches(self) -> None:
+        """Raise `_NewBranchError` if the envelope has gained a branch since the last check."""
         if self._branch_count < len(self._envelope.branches):
             self._branch_count = len(self._envelope.branches)
             raise _NewBranchError
 
     def _stable(self, field: float) -> Point:
+        """The stable state in a field. Raises if there is none, or if the search for it found a new phase."""
         point = self._envelope.stable_point(field)
         self._check_branches()
         if point is None:
@@ -116,30 +126,35 @@ class Isotherm:
         return point
 
     def _grid(self) -> list[float]:
+        """The fields that are examined first: the alloy's grid, and those in which branches or seeds start."""
         starts = [branch.start.field for branch in self._envelope.branches]
         return sorted({*starts, *self._envelope.seed_fields, *self.alloy.field_grid})
 
     def _tie_lines(self) -> list[TieLine]:
-        found, self.failure = [], None
+        """One search for all the tie lines, between each two neighbours of the grid of fields."""
+        lines, self.failure = [], None
         for pair in pairwise(self._grid()):
             try:
-                found += self._between(*map(self._stable, pair))
+                lines += self._between(*map(self._stable, pair))
             except NoAnswerError as error:
                 self.failure = error
         if not self.is_symmetric:
-            return found
-        mirror_images = [line.mirrored() for line in reversed(found)]
+            return lines
+        mirror_images = [line.mirrored() for line in reversed(lines)]
         gap = self._central_gap()
-        return [*mirror_images, gap, *found] if gap else [*mirror_images, *found]
+        return [*mirror_images, gap, *lines] if gap else [*mirror_images, *lines]
 
     def _central_gap(self) -> TieLine | None:
-        """A state that is magnetized in zero field coexists with its mirror image."""
+        """The tie line in zero field between a magnetized state and its mirror image; None if it is not magnetized."""
         point = self._stable(0.0)
         point = replace(point, m=abs(point.m))
         return TieLine(FIRST_ORDER, point.mirrored(), point) if point.m > SAME_M else None
 
     def _at(self, m: float) -> Point | TieLine:
-        """The magnetization rises with the field, so bisection finds the interval of the grid that holds m."""
+        """One search for the phase or the tie line with the magnetization m.
+
+        The magnetization rises with the field, so bisection finds the interval of the grid that holds m.
+        """
         if self.is_symmetric and m <= abs(self._stable(0.0).m):
             return self._central_gap() or self._stable(0.0)
         fields = self._grid()
@@ -156,11 +171,15 @@ class Isotherm:
                     low = tie_line.right.field + nudge
                 else:
                     high = min(high, tie_line.left.field - nudge)
-            point = self._stable(self._root(lambda field: self._stable(field).m - m, low, high, _FIELD_ACCURACY))
+            root = self._root(lambda field: self._stable(field).m - m, low, high, _FIELD_ACCURACY)
+            point = self._stable(root)
             if abs(point.m - m) < _CLOSE_ENOUGH:
                 return point
-            known = self._envelope.stable_points.values()  # it jumps past m, across a phase that the grid missed
-            fields = [max(own.field for own in known if own.m < m), min(own.field for own in known if own.m > m)]
+            # The magnetization skips m, across a phase that the grid missed. Search between the nearest known states.
+            known = self._envelope.stable_points.values()
+            below = max(state.field for state in known if state.m < m)
+            above = min(state.field for state in known if state.m > m)
+            fields = [below, above]
         raise self._failure("no state or pair of states with this composition was found")
 
     def _root(self, function: Callable[[float], float], first: float, second: float, accuracy: float) -> float:
@@ -181,9 +200,9 @@ class Isotherm:
         split = left.field + width / 2
         transition = None if is_one_phase else self._common_tangent(left, right) or self._instability(left, right)
         if transition:
-            found = self._if_on_envelope(transition, left, right)
-            if found is not None:
-                return found
+            lines = self._if_on_envelope(transition, left, right)
+            if lines is not None:
+                return lines
             field = transition.left.field if isinstance(transition, TieLine) else transition.field
             if left.field + _INSIDE * width < field < right.field - _INSIDE * width:
                 split = field  # a third phase is stable there
@@ -193,12 +212,15 @@ class Isotherm:
         return [*self._between(left, middle), *self._between(middle, right)]
 
     def _within_narrowest(self, left: Point, right: Point) -> list[TieLine]:
-        """The two fields are as good as equal, so the kind of transition shows in whether the composition jumps."""
+        """The tie line, if any, between two points whose fields are too close to split.
+
+        The transition is first-order if the composition is discontinuous, and continuous if only the structure changes.
+        """
         width = right.field - left.field
         rise = (right.log_z - left.log_z) / self.beta
         if abs(rise - width * (left.m + right.m) / 2) > width * self.alloy.spin:  # one ends without meeting the other
             self._envelope.incomplete_fields.add(left.field)
-        if right.m - left.m > _JUMP:
+        if right.m - left.m > _DISCONTINUITY:
             return [TieLine(FIRST_ORDER, left, right)]
         if left.structure == right.structure or self._envelope.incomplete_fields & {left.field, right.field}:
             return []
@@ -214,13 +236,16 @@ class Isotherm:
         return self._around_instability(transition, left, right)
 
     def _around_instability(self, marginal: Point, left: Point, right: Point) -> list[TieLine] | None:
-        """One of the two phases turns unstable at `marginal`. What follows it continuously may be a third."""
+        """The tie lines between two points, one of whose phases turns unstable at `marginal`.
+
+        The phase that follows it continuously may be a third one. None if no phase is found to do so.
+        """
         is_left = marginal.structure == left.structure
         beyond = self._just_beyond(marginal, towards=right.field if is_left else left.field)
         if beyond is None:
             return None
-        if beyond.structure == marginal.structure or abs(beyond.m - marginal.m) > _JUMP:  # a sliver may lie between
-            return None
+        if beyond.structure == marginal.structure or abs(beyond.m - marginal.m) > _DISCONTINUITY:
+            return None  # a narrow phase may lie between the two
         new = replace(marginal, structure=beyond.structure)
         if is_left:
             return [*self._between(left, marginal), TieLine(CONTINUOUS, marginal, new), *self._between(beyond, right)]
@@ -237,17 +262,17 @@ class Isotherm:
         return None if field in self._envelope.incomplete_fields else point
 
     def _common_tangent(self, left: Point, right: Point) -> TieLine | None:
-        """By Newton's method: the slope of the chord between two points of f(m) is the next field for both."""
+        """The tie line on which the branches of two points coexist; None if none is found with both ends stable.
+
+        It is found by Newton's method: the slope of the chord between two points of f(m) is the next field for both.
+        """
         first, second = left, right
         for _ in range(_NEWTON_STEPS):
             if second.m - first.m < SAME_M:
                 return None
             rise = (first.log_z - second.log_z) / self.beta - first.m * first.field + second.m * second.field
             slope = rise / (second.m - first.m)
-            if (
-                first.field == second.field
-                and abs(slope - first.field) < 100 * _FIELD_ACCURACY * self.alloy.field_scale
-            ):
+            if first.field == second.field and abs(slope - first.field) < _TANGENT_ACCURACY * self.alloy.field_scale:
                 is_stable = not (first.instability or second.instability)
                 return TieLine(FIRST_ORDER, first, second) if is_stable else None
             field = min(max(slope, left.field), right.field)
@@ -258,11 +283,12 @@ class Isotherm:
         return None
 
     def _instability(self, left: Point, right: Point) -> Point | None:
-        """Where the more symmetric of two phases turns unstable, on its way to the other."""
-        for own, other in sorted([(left, right), (right, left)], key=lambda pair: len(pair[0].structure.waves)):
-            if other.structure not in (own.structure, DISORDERED):
+        """The point at which one of two phases turns unstable on its way to the other; None if neither does."""
+        more_symmetric_first = sorted([(left, right), (right, left)], key=lambda pair: len(pair[0].structure.waves))
+        for start, other in more_symmetric_first:
+            if other.structure not in (start.structure, DISORDERED):
                 with suppress(NoAnswerError), numerical_failures():
-                    if point := self._limit_of_stability(own, other.field):
+                    if point := self._limit_of_stability(start, other.field):
                         return point
         return None
 
@@ -284,8 +310,7 @@ class Isotherm:
             return probe.softest(solved(field), mode).margin
 
         field = self._root(margin, point.field, towards, _MARGIN_ACCURACY)
-        field += math.copysign(
-            2 * _MARGIN_ACCURACY * self.alloy.field_scale, point.field - towards
-        )  # onto the stable side
+        onto_stable_side = math.copysign(2 * _MARGIN_ACCURACY * self.alloy.field_scale, point.field - towards)
+        field += onto_stable_side
         marginal = point.branch.point(field, Phase(solved(field), point.phase.pattern))
         return replace(marginal, structure=point.structure)

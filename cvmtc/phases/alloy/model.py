@@ -24,23 +24,26 @@ from cvmtc.regions.ladder import is_small
 _COLDEST = 0.01
 """A search stops at this temperature, in units of the local field."""
 _PADDING = 0.05
-"""The grid of fields reaches so many local fields past the last change of ground state."""
+"""The reach of the grid of fields past the last change of ground state, in units of `Alloy.field_scale`."""
 _INTERVALS = 8
-"""Of that grid, on each side."""
+"""The number of intervals of the grid of fields from zero up. If the components differ, the grid has twice as many."""
 _NUDGE = 1e-3
-"""In local fields. A state that is cooled in no field at all keeps a symmetry that other fields break."""
+"""The small field that replaces zero when the disordered state is cooled, in units of `Alloy.field_scale`.
+
+A state that is cooled in no field at all keeps a symmetry that other fields break.
+"""
 _SATURATED = 10.0
-"""This many times T beyond the local field, fewer than one site in a million differs from the others."""
+"""The field on a nearly pure alloy, beyond the local field, over T. It leaves under one defect in a million sites."""
 
 Seed = tuple[float, Phase]
 """A field, and a state in it from which to follow a phase. The state may be of a nearby temperature."""
 
 
 class Alloy:
-    """Fields here are in the unit of the net, and include the problem's own."""
+    """A binary alloy with one cluster. Its fields are in the unit of the net, and include the problem's `bias`."""
 
     def __init__(self, search: LatticeSearch, is_brief: bool = False) -> None:
-        """One that `is_brief` is a rung on trial, and tries only the likeliest orders for a transition."""
+        """With `is_brief`, as for a rung that `auto` tries, a transition is sought only to the likeliest orders."""
         self.is_brief = is_brief
         if not search.system.arithmetic.is_double:
             raise InputError(
@@ -68,16 +71,20 @@ class Alloy:
 
     @property
     def coldest_beta(self) -> float:
+        """The beta at which a search for a transition stops."""
         return 1 / (_COLDEST * self.system.local_field)
 
     def magnetization(self, composition: float) -> float:
+        """The mean spin of an alloy in which this fraction of the spins is up."""
         return self.spin * (2 * composition - 1)
 
     def composition(self, magnetization: float) -> float:
+        """The fraction of the spins that is up, in an alloy with this mean spin."""
         return (1 + magnetization / self.spin) / 2
 
     @property
     def field_scale(self) -> float:
+        """The field h that acts on a spin as strongly as all its neighbours together."""
         return self.system.local_field / self.spin
 
     @cached_property
@@ -108,12 +115,16 @@ class Alloy:
 
     @cached_property
     def _cooled_between_orders(self) -> list[Disordered]:
+        """The disordered branch in each field where two ordered ground states coexist."""
         between = self.ground_states.coexistence_fields[1:-1]
         fields = [field or _NUDGE * self.field_scale for field in between if field >= 0 or not self.net.is_symmetric]
         return [Disordered(self.system, field, self.probe, self.coldest_beta) for field in fields]
 
     def ordered_seeds(self, beta: float, patterns: Collection[Pattern]) -> list[Seed]:
-        """These orders, each in its favourite field and a little colder than beta, if still ordered and distinct."""
+        """Seeds of these orders, each grown in its favourite field at a temperature a little below 1 / beta.
+
+        Those that have melted, or that tie with an earlier one in the same field, are left out.
+        """
         seeds: list[Seed] = []
         for pattern, states in self.in_favourite_field.items():
             phase = self._ordered_phase(states, pattern, beta) if pattern in patterns else None
@@ -123,7 +134,7 @@ class Alloy:
         return seeds
 
     def _ordered_phase(self, states: OrderedStates, pattern: Pattern, beta: float) -> Phase | None:
-        """None if the order has melted."""
+        """The state of a pattern at the next colder point of the grid of temperatures; None if the order has melted."""
         state = states.on_grid(pattern, beta)
         if state is None:
             return None
@@ -134,7 +145,10 @@ class Alloy:
 
     @cached_property
     def in_favourite_field(self) -> dict[Pattern, OrderedStates]:
-        """For each order, the states in the field that suits it: the middle of those in which it is a ground state."""
+        """The ordered states in each order's *favourite field*, by its pattern.
+
+        That is the middle of the range of fields in which it is a ground state, or zero for an entropic order.
+        """
         states = dict.fromkeys(self.entropic_orders, self.in_field(0.0))
         for low, high in pairwise(self.ground_states.coexistence_fields):
             middle = (low + high) / 2

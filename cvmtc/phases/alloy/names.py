@@ -22,9 +22,10 @@ from cvmtc.phases.ordered import Phase
 _PRESENT = 1e-6
 """A wave with a smaller amplitude is absent, and two whose amplitudes differ by less are equal."""
 _PLACES = 2
-"""Of k^2, in units of (2 pi / a)^2."""
+"""The decimal places to which k^2 is rounded, in units of (2 pi / a)^2 with a the edge of the cubic cell."""
 _CUBIC = {12: ("fcc", 4), 8: ("bcc", 2)}
-"""By the number of neighbours: the lattice, and the sites in its cube."""
+"""The name of a cubic lattice and the sites in its conventional cell, by the number of nearest neighbours."""
+# k^2 at the special points of the Brillouin zone: X, L and W of fcc, and H and P of bcc.
 _X = _H = 1.0
 _L = _P = 0.75
 _W = 1.25
@@ -41,21 +42,22 @@ _NAMES = {
     ("bcc", ((_P, 2), (_H, 1))): "D0_3",
     ("bcc", ((0.44, 2),)): "C11_b",
 }
-"""By the waves of the order: each k^2, with the number of waves that have it and one amplitude."""
+"""The name of each structure, by its lattice and its `Structure.waves`."""
 _DISTINCT_IN_D0_3 = 3
-"""With four different sublattices, the same waves make F-43m."""
+"""The number of different sublattices in D0_3. With four, the same waves make F-43m."""
 
 
 @dataclass(frozen=True)
 class Structure:
-    """Two states with equal structures have the same symmetry."""
+    """The name and the waves of an order. Two states with equal structures have the same symmetry."""
 
     name: str
     waves: tuple[tuple[float, int], ...] = ()
+    """The order's waves in groups of equal length and amplitude, each as (k^2, the number of waves)."""
 
     @property
     def stars(self) -> int:
-        """How many lengths its waves have."""
+        """The number of different lengths among the wavevectors."""
         return len({square for square, _ in self.waves})
 
 
@@ -63,20 +65,24 @@ DISORDERED = Structure("disordered")
 
 
 def structure_of(system: System, phase: Phase) -> Structure:
+    """The structure of a solved state."""
     return structure_of_moments(system, phase.cell, phase.observables.moments)
 
 
 def structure_of_moments(system: System, cell: Supercell, moments: Array) -> Structure:
-    net, values = system.lattice, broken_part(system, cell, moments, is_biased=True)[:, 0]
+    """The structure of a state with these moments on the sites of a supercell."""
+    net = system.lattice
+    values = broken_part(system, cell, moments, is_biased=True)[:, 0]
     if abs(values).max() < _PRESENT:
         return DISORDERED
     if system.is_explicit and (small := primitive(net)) is not net:
-        net, cell, values = small, *_on_primitive(net, small, cell, values)
+        cell, values = _on_primitive(net, small, cell, values)
+        net = small
     return _structure(net, cell, values, is_whole_lattice=system.is_explicit)
 
 
 def name_of_block(piece: Piece, block: Array) -> str:
-    """That of the structure made of copies of a (*period, sites of the cell) block of spins, from a simulation."""
+    """The name of the structure that repeats a simulation's block of spins, which is (*period, sites of the cell)."""
     net, period = piece.net, block.shape[:-1]
     if np.ptp(block) == 0:
         return DISORDERED.name
@@ -91,7 +97,10 @@ def name_of_block(piece: Piece, block: Array) -> str:
 
 
 def _structure(net: Net, cell: Supercell, values: Array, is_whole_lattice: bool) -> Structure:
-    """From the part of each site's magnetization that breaks the symmetry. The net is on its primitive cell."""
+    """The structure of `values`, the part of each site's magnetization that breaks the symmetry.
+
+    The net must be on its primitive cell.
+    """
     ks, weights = spectrum(cell, values)
     present = np.sqrt(weights) > _PRESENT / len(cell)
     kind, edge = _cubic_lattice(net) if is_whole_lattice else (None, 1.0)
@@ -103,19 +112,21 @@ def _structure(net: Net, cell: Supercell, values: Array, is_whole_lattice: bool)
 
 
 def _on_primitive(net: Net, small: Net, cell: Supercell, values: Array) -> tuple[Supercell, Array]:
-    """The same values, on the same supercell of a net with a smaller cell."""
-    own = same_supercell(cell, net, small)
-    sites = np.array([net.nearest_site(point)[0] for point in small.positions(own.sites(len(small.sites)))])
-    return own, values[cell.site_index(sites, len(net.sites))]
+    """A supercell of `net` and the values on its sites, rewritten for `small`: the same lattice on a smaller cell."""
+    small_cell = same_supercell(cell, net, small)
+    points = small.positions(small_cell.sites(len(small.sites)))
+    sites = np.array([net.nearest_site(point)[0] for point in points])
+    return small_cell, values[cell.site_index(sites, len(net.sites))]
 
 
 @cache
 def _length_squared(net: Net, k: tuple[float, ...]) -> float:
-    """In turns per unit length."""
+    """(|k| / 2 pi)^2 for the shortest Cartesian form of a wavevector."""
     return float((np.array(cartesian(net, space_group(net), np.array(k))) ** 2).sum()) / (2 * np.pi) ** 2
 
 
 def _grouped(squares: list[float], amplitudes: list[float]) -> tuple[tuple[float, int], ...]:
+    """The waves in groups of equal k^2 and amplitude, as `Structure.waves` holds them."""
     groups: list[list[tuple[float, float]]] = []
     for wave in sorted(zip(squares, amplitudes, strict=True)):
         if groups and wave[0] == groups[-1][0][0] and wave[1] - groups[-1][0][1] < _PRESENT:
@@ -126,13 +137,15 @@ def _grouped(squares: list[float], amplitudes: list[float]) -> tuple[tuple[float
 
 
 def _period(cell: Supercell, ks: Array) -> int:
-    """The cells in the smallest supercell that holds these waves."""
-    return len(cell) // int((abs(np.exp(2j * np.pi * cell.cells @ ks.T) - 1) < _PRESENT).all(axis=1).sum())
+    """The number of cells in the smallest supercell that holds these waves."""
+    phase_factors = np.exp(2j * np.pi * cell.cells @ ks.T)
+    keeps_every_wave = (abs(phase_factors - 1) < _PRESENT).all(axis=1)
+    return len(cell) // int(keeps_every_wave.sum())
 
 
 @lru_cache(maxsize=8)
 def _cubic_lattice(net: Net) -> tuple[str | None, float]:
-    """Its name and its cube's edge; or None and the distance between neighbours."""
+    """`fcc` or `bcc` with the edge of the cubic cell; for any other lattice, None with the distance of neighbours."""
     (nearest,) = shells(net, 1)
     name, sites = _CUBIC.get(2 * len(nearest.bonds), (None, 0))
     if name is None or net.dim < 3 or len(net.sites) > 1:

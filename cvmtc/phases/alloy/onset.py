@@ -25,32 +25,34 @@ from cvmtc.numeric.ties import ranked
 from cvmtc.phases.alloy.model import Alloy
 from cvmtc.phases.diagram import Diagram, Transition
 from cvmtc.phases.disordered import Disordered
+from cvmtc.phases.evidence import NO_ENTROPY
 from cvmtc.phases.labels import BOND_ORDERED, order_of_mode, order_of_pattern
 from cvmtc.phases.ordered import TIED, OrderedStates, Phase, distinct_phases, has_too_much_entropy
 
 _JUST_BELOW = (1.02, 1.1)
 """The order of a continuous transition is named at the first of these multiples of its beta at which it grows."""
 _NEARLY = 0.99
-"""From this fraction of its last beta on, the disordered state counts as being at its end."""
+"""The fraction of the disordered branch's last beta from which the orders of its unstable wave are always grown."""
 _BESIDE = 0.05
-"""A step in magnetization, as a fraction of what is left, that is well beyond the resolution of a miscibility gap."""
+"""The step in magnetization that tests for the top of a spinodal, as a fraction of the way to a pure component.
+
+It is well beyond the resolution of a miscibility gap.
+"""
 _COLD_ENOUGH = 0.25
-"""Rounding error may end the search at this fraction of its coldest beta, or later; that is no failure."""
+"""The fraction of the coldest beta beyond which it is no failure if rounding error ends the disordered branch."""
 _BRIEF_SEEDS = 3
-"""A brief search grows so many ground states: those of lowest energy in the field."""
+"""The number of ground states that a brief search grows: those of lowest grand potential."""
 _ROUGH_BETA = 1e-3
-"""The relative accuracy of the end of a search."""
-_NO_ENTROPY = 1e-6
-"""An entropy per site that is smaller than this in size is zero."""
+"""The relative accuracy of the beta of zero entropy, at which a brief search ends."""
 _AT_GROUND_STATE = 0.02
-"""An energy per site within so many T of the ground states' has reached it."""
+"""The largest difference from the ground states' energy per site, over T, of an alloy that has reached them."""
 
 
 class _AtFixedComposition(Disordered):
     """The disordered state at a fixed magnetization. It goes on into a miscibility gap, as far as the spinodal."""
 
     _negligible = 1e-10
-    """At the spinodal the equations are singular."""
+    """A margin up to this size counts as zero, since the equations are singular at the spinodal."""
     _has_hidden_symmetry = True
 
     def __init__(self, alloy: Alloy, magnetization: float) -> None:
@@ -67,7 +69,10 @@ class _AtFixedComposition(Disordered):
 
 
 class Onset(Diagram):
-    """The ordered states are compared with the disordered one in the field that holds its composition."""
+    """The first transition on cooling an alloy of one composition.
+
+    The ordered states are compared with the disordered one in the field that holds its composition.
+    """
 
     def __init__(self, alloy: Alloy, composition: float) -> None:
         super().__init__(alloy.system, 0.0, alloy.probe, 0.0)
@@ -87,8 +92,9 @@ class Onset(Diagram):
         if not self.is_biased:
             return Disordered(self.system, 0.0, self.probe, self.alloy.coldest_beta)
         branch = _AtFixedComposition(self.alloy, self.magnetization)
-        if branch.failure and branch.failure.status == "not-converged":
-            branch.failure = branch.failure if branch.beta < _COLD_ENOUGH * self.alloy.coldest_beta else None
+        is_cold_enough = branch.beta >= _COLD_ENOUGH * self.alloy.coldest_beta
+        if is_cold_enough and branch.failure and branch.failure.status == "not-converged":
+            branch.failure = None
         return branch
 
     def field_at(self, beta: float) -> float:
@@ -97,7 +103,7 @@ class Onset(Diagram):
         return state.equations.field_of(state.drive) if self.is_biased else 0.0
 
     def is_disordered_at(self, beta: float) -> bool:
-        """Whether that is known to be hotter than the transition."""
+        """Whether the alloy is known to be one disordered phase at this beta."""
         try:
             return beta <= min(self.transition().beta, self.disordered.beta)
         except NoAnswerError:
@@ -105,11 +111,11 @@ class Onset(Diagram):
 
     @property
     def has_negative_entropy(self) -> bool:
-        """Whether the disordered state has, where it ends. Some order must then have come first."""
-        return self._entropy(self.disordered.beta) < -_NO_ENTROPY
+        """Whether the disordered state's entropy is negative where its branch ends. Some order must then come first."""
+        return self._entropy(self.disordered.beta) < -NO_ENTROPY
 
     def why_order_is_expected(self) -> str | None:
-        """If the cluster finds no transition: why the alloy may have one all the same; None if nothing says so.
+        """The reason, if any, to expect an order although the cluster finds no transition.
 
         An alloy that never orders must end, still disordered, among its ground states, with every coupling at work.
         """
@@ -139,17 +145,22 @@ class Onset(Diagram):
         return [*patterns, *alloy.entropic_orders]
 
     def _first_order_range(self) -> tuple[float, float]:
-        """A brief search ends where the disordered state runs out of entropy: a true order would have come by then."""
+        """The range of beta in which a first-order transition is looked for.
+
+        A brief search ends where the disordered state runs out of entropy: a true order would have come by then.
+        """
         start, end = super()._first_order_range()
         if self.alloy.is_brief and self.has_negative_entropy:
             end = min(end, root_between(self._entropy, 0.0, self.disordered.beta, _ROUGH_BETA))
         return start, end
 
     def _entropy(self, beta: float) -> float:
+        """The entropy per site of the disordered state."""
         return float(Phase(self.disordered.at(beta)).observables.entropy)
 
     @cached_property
     def _wave_seeds(self) -> list[Pattern]:
+        """The patterns of the wave that ends the disordered branch."""
         branch = self.disordered
         if branch.mode is None or not isinstance(self.probe, ZoneProbe):
             return []
@@ -163,13 +174,15 @@ class Onset(Diagram):
         """
         alloy, ordered, patterns = self.alloy, self._ordered_at(beta), self._patterns(beta)
         sources = [phase for _, phase in alloy.ordered_seeds(beta, patterns)]
-        for sign in {round(float(own.moments.mean())) for own in patterns if abs(own.moments.mean()) == 1}:
+        means = (float(pattern.moments.mean()) for pattern in patterns)
+        pure_components = {round(mean) for mean in means if abs(mean) == 1}
+        for sign in pure_components:
             sources.append(alloy.nearly_pure(beta, sign)[1])
-        moved = [Phase(state, own.pattern) for own in sources if (state := ordered.move(own.state, beta))]
+        moved = [Phase(state, source.pattern) for source in sources if (state := ordered.move(source.state, beta))]
         rivals = [phase for phase in moved if not has_too_much_entropy(phase) and self._advantage(phase, beta) > 0]
         if rivals or beta > _NEARLY * self.disordered.beta:
-            tried = {own.state.equations for own in moved}
-            waves = [own for own in self._wave_seeds if self.system.equations_for(own) not in tried]
+            tried = {phase.state.equations for phase in moved}
+            waves = [seed for seed in self._wave_seeds if self.system.equations_for(seed) not in tried]
             rivals += self._below_disordered(waves, beta)
         return distinct_phases(rivals)
 
@@ -183,26 +196,30 @@ class Onset(Diagram):
             pattern = self.system.unfrustrated
             assert pattern is not None
             order = order_of_pattern(self.system, pattern.cell, pattern.moments)
-        found = Transition(self.disordered.beta, "continuous", order)
+        transition = Transition(self.disordered.beta, "continuous", order)
         if self.is_biased and order.phase == "ferromagnetic" and not self._is_top_of_spinodal():
             raise NoAnswerError(
-                "breakdown", f"the disordered state ends at T = {1 / found.beta:.5g}, and no other takes over from it"
+                "breakdown",
+                f"the disordered state ends at T = {1 / transition.beta:.5g}, and no other takes over from it",
             )
         if order.phase == BOND_ORDERED:
-            return replace(found, note="an order of the bonds alone is usually an artefact of too small a cluster")
+            return replace(transition, note="an order of the bonds alone is usually an artefact of too small a cluster")
         with suppress(NoAnswerError):
-            return replace(found, new_phase=self._just_below(found.beta))
-        return found
+            return replace(transition, new_phase=self._just_below(transition.beta))
+        return transition
 
     def _is_top_of_spinodal(self) -> bool:
-        """Only there does a miscibility gap open continuously."""
+        """Whether the composition is at the top of the spinodal, where alone a miscibility gap opens continuously."""
         shifts = (sign * _BESIDE * (self.alloy.spin - abs(self.magnetization)) for sign in (1, -1))
         return all(
             _AtFixedComposition(self.alloy, self.magnetization + shift).beta > self.disordered.beta for shift in shifts
         )
 
     def _just_below(self, beta: float) -> Phase | None:
-        """A wave does not fix the order: B32 and D0_3 share theirs. So it is grown."""
+        """The ordered state just below a continuous transition; None if none grows.
+
+        It has to be grown, since a wave does not fix the order: B32 and D0_3 share theirs.
+        """
         seeds = self._wave_seeds or list(filter(None, [self.system.unfrustrated]))
         ordered = self._ordered_at(beta)
         grown = (phase for ratio in _JUST_BELOW for phase in ordered.physical(seeds, ratio * beta))

@@ -30,9 +30,9 @@ from cvmtc.regions.periodic import periodic_regions
 _WORK = 7e6
 """The most work for all the rungs at one composition, in the units of `numeric.work`."""
 _LEAST_WORK = 1e6
-"""What a tetrahedron takes. A rung leaves this much, so that a smaller one can still answer after it."""
+"""The work of a tetrahedron. Each rung leaves this much, so that a smaller one can still answer after it."""
 _MOST_REGIONS = 150
-"""In a cell. Every supercell sets each region up anew, and beyond this that alone takes the time allowed."""
+"""The most regions in a cell. Every supercell sets each up anew, and with more that alone takes the time allowed."""
 
 
 class _NoOrderError(NoAnswerError):
@@ -41,11 +41,11 @@ class _NoOrderError(NoAnswerError):
 
 @dataclass(frozen=True)
 class Answer:
-    """What a cluster says about one composition."""
+    """One cluster's transition at one composition, or its failure, with the doubts on it."""
 
     cluster: str
     onset: Onset | None
-    """None if no cluster could be afforded."""
+    """The search that gave the outcome; None if no cluster could be afforded."""
     outcome: Transition | NoAnswerError
     doubts: tuple[str, ...] = ()
 
@@ -63,32 +63,37 @@ class ClusterChoice:
 
     @property
     def name(self) -> str:
-        """Of the cluster, as far as that is known before any composition."""
+        """The cluster's name; `auto` if a rung is picked for each composition."""
         return AUTO if self._picks_rungs else self._search.system.cluster
 
     @property
     def any_search(self) -> LatticeSearch:
-        """For what all the clusters share: the net, and its scale of energy."""
+        """The search of one of the clusters, for what they all share: the net, and its scale of energy."""
         return self._search
 
     def answer(self, composition: float) -> Answer:
+        """The transition at a composition, from the best rung or from the one cluster that serves for all."""
         return self._of_best_rung(composition) if self._picks_rungs else self._of_given_cluster(composition)
 
     def _of_given_cluster(self, composition: float) -> Answer:
-        """A cluster that the user named may say that there is no transition even if it is too small to know."""
+        """The answer of the one cluster that serves for all compositions.
+
+        If it is too small to find an order that is expected, a default cluster breaks down. One that the user named
+        reports no transition, with a doubt.
+        """
         ((name, alloy),) = self._alloys.items()
         onset = Onset(alloy, composition)
         try:
-            found = onset.transition()
+            transition = onset.transition()
             if self._is_default:
-                _check_against_exact_solution(onset, found)
-            reason = None if found.order else onset.why_order_is_expected()
+                _check_against_exact_solution(onset, transition)
+            reason = None if transition.order else onset.why_order_is_expected()
         except NoAnswerError as error:
             return Answer(name, onset, error, self._doubts_of_given_cluster)
         if reason and self._is_default:
             return Answer(name, onset, _too_small(onset, reason))
         missed_order = (f"this cluster may be too small to find the order: {reason}",) if reason else ()
-        return Answer(name, onset, found, (*missed_order, *self._doubts_of_given_cluster))
+        return Answer(name, onset, transition, (*missed_order, *self._doubts_of_given_cluster))
 
     @cached_property
     def _doubts_of_given_cluster(self) -> tuple[str, ...]:
@@ -96,7 +101,10 @@ class ClusterChoice:
             return tuple(neutral_doubts(self._search, "in zero field"))
 
     def _of_best_rung(self, composition: float) -> Answer:
-        """Once a rung has found no order, that of a smaller one is taken for an artefact."""
+        """The answer of the best sound rung that the budget allows; failing that, the first failure.
+
+        Once a rung has found no order, smaller ones are skipped: an order that they found would be an artefact.
+        """
         budget = Budget(_WORK)
         failures: list[Answer] = []
         fewest_moments = 0
@@ -123,9 +131,10 @@ class ClusterChoice:
         return Answer(AUTO, None, NoAnswerError("not-converged", reason))
 
     def _of_rung(self, rung: Rung, composition: float) -> Answer:
+        """The answer of one rung, which is a failure if the rung is not sound at this composition."""
         onset = Onset(self.alloy(rung.name), composition)
         later = self._rungs[self._rungs.index(rung) + 1 :]
-        has_larger = any(own.moments > rung.moments and own.missed <= rung.missed for own in later)
+        has_larger = any(other.moments > rung.moments and other.missed <= rung.missed for other in later)
         try:
             if has_larger and onset.disordered.mode is None and onset.has_negative_entropy:  # spare the work
                 raise _too_small(onset, "the entropy of its disordered state turns negative")
@@ -134,13 +143,14 @@ class ClusterChoice:
             return Answer(rung.name, onset, error)
 
     def alloy(self, cluster: str) -> Alloy:
+        """The alloy with this cluster, which is set up on first use."""
         if cluster not in self._alloys:
             self._alloys[cluster] = Alloy(self._search.with_cluster(cluster), is_brief=True)
         return self._alloys[cluster]
 
     @cached_property
     def _rungs(self) -> list[Rung]:
-        """Those that can search, the best first: by how much of the couplings they hold, and then by their size.
+        """The rungs that can search all orders, the best first: by the couplings that they hold, and then by size.
 
         Among equals a small rung comes before a middling one, which takes ten times as long.
         """
@@ -166,33 +176,38 @@ def _picks_rungs(problem: Problem, cluster: str | None) -> bool:
 
 def _sound_transition(onset: Onset, rung: Rung, is_only_rung: bool) -> Transition:
     """The rung's transition, unless that or its absence is a known artefact of small clusters."""
-    found = onset.transition()
-    _check_against_exact_solution(onset, found)
-    if found.order is None:
+    transition = onset.transition()
+    _check_against_exact_solution(onset, transition)
+    if transition.order is None:
         misses_couplings = rung.missed > 0 and not is_only_rung
         reason = "it holds some couplings only as pairs" if misses_couplings else onset.why_order_is_expected()
         if reason:
             raise _too_small(onset, reason)
-    elif found.order.phase == BOND_ORDERED:
+    elif transition.order.phase == BOND_ORDERED:
         raise NoAnswerError("breakdown", f"{rung.name} orders the bonds alone, which is an artefact of small clusters")
-    elif found.kind == "continuous" and onset.has_negative_entropy:
+    elif transition.kind == "continuous" and onset.has_negative_entropy:
         raise NoAnswerError("breakdown", f"the entropy of {rung.name} turns negative before it orders")
-    return found
+    return transition
 
 
-def _check_against_exact_solution(onset: Onset, found: Transition) -> None:
-    """Equal parts of two components that are alike are in zero field, where a planar lattice is solved."""
-    if not onset.is_biased and onset.system.is_explicit and is_refuted(onset.alloy.net, found):
+def _check_against_exact_solution(onset: Onset, transition: Transition) -> None:
+    """Raise a breakdown if the cluster finds an order that the exact solution does not have.
+
+    That is known only on a planar lattice in zero field: for equal parts of two components that are alike.
+    """
+    if not onset.is_biased and onset.system.is_explicit and is_refuted(onset.alloy.net, transition):
         reason = f"the exact solution has no transition, so the order that {onset.system.cluster} finds is an artefact"
         raise NoAnswerError("breakdown", reason)
 
 
 def _too_small(onset: Onset, reason: str) -> NoAnswerError:
+    """The breakdown of a cluster that finds no order, though `reason` says to expect one."""
     coldest = 1 / onset.disordered.beta
     return _NoOrderError("breakdown", f"{onset.system.cluster} finds no order down to T = {coldest:.3g}, but {reason}")
 
 
 def _doubts_of_rung(rung: Rung) -> tuple[str, ...]:
+    """The notes on the accuracy of a rung that holds many couplings only as pairs."""
     if rung.name == "pair":
         return ("no cluster larger than a pair is both sound and quick here, and T_c may be off by 30% or more",)
     if rung.missed > TOLERABLY_MISSED:
