@@ -5,7 +5,7 @@ import signal
 
 
 def _leave(*_: object) -> None:
-    """Ctrl-C during the imports. Later on, `cli.process` handles it."""
+    """Exit at once on a Ctrl-C during the imports. After them, `cli.process` handles the signal."""
     try:
         os.write(2, b"interrupted\n")
     finally:

@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 TINY = 1e-300
-"""Stands for zero under a logarithm or a fraction bar."""
+"""A positive number that replaces zero in a logarithm or a denominator."""
 _WALSH_BLOCK = 16
-"""The transform takes four spins at a time, as one product with a matrix of this size."""
+"""The size of the Hadamard matrices in `walsh`, which transforms four spins with each matrix product."""
 
 
 def bits(mask: int) -> list[int]:
@@ -28,8 +28,9 @@ def bits(mask: int) -> list[int]:
 
 
 def digit_sums(radices: Sequence[int], steps: Sequence[int]) -> Array:
-    """For each number in mixed radix, the lowest digit first: the sum of its digits times these steps."""
-    table, done = np.zeros(math.prod(radices), np.int64), 1
+    """The table of the sum over i of digit_i * steps[i], for every number in mixed radix (the lowest digit first)."""
+    table = np.zeros(math.prod(radices), np.int64)
+    done = 1  # how many entries are filled
     for radix, step in zip(radices, steps, strict=True):
         for digit in range(1, radix):
             np.add(table[:done], digit * step, out=table[digit * done : (digit + 1) * done])
@@ -39,7 +40,7 @@ def digit_sums(radices: Sequence[int], steps: Sequence[int]) -> Array:
 
 @lru_cache(maxsize=4096)
 def submasks(mask: int) -> Array:
-    """Every subset of a mask, in the order of the subsets of its own bits."""
+    """Every subset of a mask, in ascending order: entry k has those of the mask's bits that the bits of k pick."""
     table = digit_sums([2] * mask.bit_count(), [1 << bit for bit in bits(mask)])
     table.flags.writeable = False
     return table
@@ -48,8 +49,8 @@ def submasks(mask: int) -> Array:
 def restrict(radices: Sequence[int], mask: int) -> Array:
     """The table from each state of some variables to the state of those in `mask`."""
     steps, stride = [], 1
-    for place, radix in enumerate(radices):
-        if mask >> place & 1:
+    for position, radix in enumerate(radices):
+        if mask >> position & 1:
             steps.append(stride)
             stride *= radix
         else:

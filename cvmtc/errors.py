@@ -17,7 +17,7 @@ FAILURES = ("breakdown", "not-converged")
 _QUOTED_LENGTH = 60
 """The most characters of a user's value that a message quotes."""
 _LARGEST_FLOAT = 1e308
-"""Python's integers can be finite and still too large to convert."""
+"""The largest size of a number that counts as finite. A Python integer can be too large to convert to a float."""
 _MIN_SCALE = 1e-40
 """The smallest temperature or beta: the inverse of the largest."""
 _MAX_SCALE = 1e40
@@ -86,7 +86,7 @@ def real(name: str, value: object, low: float = -math.inf, high: float = math.in
 
 
 def reals(name: str, values: float | Iterable[float], low: float, high: float) -> list[float]:
-    """Check one number or several."""
+    """Check one number or several, each finite and from `low` to `high`, and return them as a list."""
     checked = [real(name, value, low, high) for value in (values if isinstance(values, Iterable) else [values])]
     if not checked:
         raise InputError(f"give at least one {name}")
@@ -99,7 +99,7 @@ def scales(name: str, values: float | Iterable[float]) -> list[float]:
 
 
 def joined(*notes: str | None) -> str | None:
-    """The notes of a row as one text."""
+    """The notes of a row as one text, without repeats; None if there are none."""
     return "; ".join(dict.fromkeys(filter(None, notes))) or None
 
 
@@ -115,7 +115,7 @@ _A = TypeVar("_A", bound=_Answer)
 
 
 def checked(answer: _A, strict: bool) -> _A:
-    """The answer itself; but if it is a failure and the caller is `strict`, an exception."""
+    """Return the answer, or raise `NoAnswerError` if `strict` is set and its status is one of the `FAILURES`."""
     if strict and answer.status in FAILURES:
         raise NoAnswerError(answer.status, answer.note or "")
     return answer

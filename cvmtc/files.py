@@ -22,9 +22,9 @@ from cvmtc.errors import InputError
 
 FilePath = str | os.PathLike[str]
 MAX_BYTES = 1 << 30
-"""An input is held in memory whole, and parsing it takes several times its size."""
+"""The largest input. It is held in memory whole, and parsing it takes several times its size."""
 COMPRESSED = {".gz": (rb"\x1f\x8b", "gzip"), ".bz2": (rb"BZh[1-9]1AY&SY", "bz2"), ".xz": (rb"\xfd7zXZ", "lzma")}
-"""For each ending: how such a file starts, and the module that opens it."""
+"""The formats of compression, by file ending: a pattern for the first bytes, and the module that opens it."""
 _ADVICE = {
     errno.ENOSPC: "Free some space there, or write to another disk",
     errno.EDQUOT: "Free some of your quota, or write to another disk",
@@ -42,8 +42,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
-"""From Python's escape for each byte that is not UTF-8 to its character in Windows-1252."""
+"""The table from Python's escape for each byte that is not UTF-8 to that byte's character in Windows-1252."""
 _LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
+"""The plain replacements for other line ends, special spaces, the minus sign and invisible characters."""
 
 
 def display_name(path: FilePath) -> str:
@@ -83,15 +84,15 @@ def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
 
 def too_large(name: str, size: int | None, limit: int) -> InputError:
     """The refusal of an input of `size` bytes; None for a stream, which is not read to its end."""
-    found = f"over {limit:,}" if size is None else f"{size:,}"
+    count = f"over {limit:,}" if size is None else f"{size:,}"
     return InputError(
-        f"{name} has {found} bytes, and the limit is {limit >> 20:,} MiB. Check that it is the right file, or give a "
+        f"{name} has {count} bytes, and the limit is {limit >> 20:,} MiB. Check that it is the right file, or give a "
         "smaller system"
     )
 
 
 def _decompress(data: bytes, module: str, limit: int, name: str) -> bytes:
-    """Up to one byte more than the limit, so that the caller can tell a file that is past it."""
+    """The unpacked data, cut at one byte more than the limit, so that the caller can tell a file that is past it."""
     library = import_module(module)
     try:
         return bytes(library.open(io.BytesIO(data)).read(limit + 1))
@@ -106,7 +107,7 @@ def decode(data: bytes, name: str) -> str:
         raise InputError(f"{name} is not a text file; save it as plain text")
     for old, new in _LOOKALIKES.items():
         text = text.replace(old, new)
-    return text.rstrip("\x1a")  # with which DOS ends a file
+    return text.rstrip("\x1a")  # the end-of-file character of DOS
 
 
 def _decode(data: bytes, name: str) -> str:

@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 Listener = Callable[[str, int, int | None], None]
-"""Takes the activity, how many of its steps are done, and how many there are if that is known."""
+"""A callback for progress. It takes the activity, the number of steps done, and the total if that is known."""
 
 ROWS = "rows"
 """The activity of going through the rows of a result."""
 INNER = "> "
-"""Starts the activity of a computation that is only a step of the one last reported."""
+"""The prefix of an activity that is only a step of the one last reported."""
 
 listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _row_listener: ContextVar[Callable[[Any], None] | None] = ContextVar("row_listener", default=None)
@@ -32,7 +32,7 @@ def report(activity: str, done: int = 0, total: int | None = None) -> None:
 
 
 def track(items: Sequence[T], activity: str) -> Iterator[T]:
-    """Iterate over the items, reporting each. A single one is not worth a count."""
+    """Iterate over the items and report the count after each. With a single item nothing is reported."""
     if len(items) == 1:
         yield items[0]
         return
@@ -78,13 +78,14 @@ def draft(row: object) -> None:
 
 @contextmanager
 def receiving_rows(listen: Callable[[Any], None], listen_to_drafts: Callable[[Any], None]) -> Iterator[None]:
-    """Inside, `collect` calls `listen` with each row, and `draft` calls `listen_to_drafts`."""
+    """A context in which `collect` calls `listen` with each row, and `draft` calls `listen_to_drafts`."""
     with _setting(_row_listener, listen), _setting(_draft_listener, listen_to_drafts):
         yield
 
 
 @contextmanager
 def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
+    """A context in which a context variable has this value."""
     token = variable.set(value)
     try:
         yield

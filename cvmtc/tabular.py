@@ -22,7 +22,10 @@ def cell_text(value: object) -> str:
 
 
 def _csv_cell(value: object) -> str:
-    """A spreadsheet would take text that starts with =, +, - or @ for a formula, so it gets a leading apostrophe."""
+    """A value as the text of a CSV cell.
+
+    A spreadsheet would take text that starts with =, +, - or @ for a formula, so that gets a leading apostrophe.
+    """
     if isinstance(value, str):
         looks_like_formula = re.match(r"\s*[=+\-@\t\r]", value)
         is_number = re.fullmatch(r"[+-][0-9.]+", value)

@@ -15,30 +15,38 @@ from cvmtc.lattices.crystal import separations
 from cvmtc.lattices.symmetry import ask_spglib
 
 MAX_ATOMS = 1000
-"""The search for symmetry compares every pair of atoms under every operation."""
+"""The most atoms in a cell. The search for symmetry compares every pair of them under every operation."""
 
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
+    """All the atoms in one cell of a crystal, with or without a spin."""
+
     vectors: Array
+    """(3, 3): the cell's Cartesian vectors, one a row."""
     positions: Array
-    """Fractional."""
+    """(atoms, 3): fractional coordinates."""
     symbols: Array
     """The name of each atom. A symmetry maps atoms only onto those of the same name."""
     aliases: Array
-    """A second name for each, which does not count for the symmetry."""
+    """A second name for each atom, which does not count for the symmetry."""
 
     @property
     def _cell(self) -> tuple[Array, Array, Array]:
-        """As spglib takes it: the vectors, the positions, and a number for each atom's name."""
+        """The cell as spglib takes it: the vectors, the positions, and a number for each atom's name."""
         return self.vectors, self.positions, np.unique(self.symbols, return_inverse=True)[1]
 
     def primitive(self, tolerance: float) -> Atoms:
-        """The smallest cell. An alias is dropped everywhere if one of its atoms is folded onto an atom without it."""
-        found = ask_spglib("standardize_cell", self._cell, to_primitive=True, no_idealize=True, symprec=tolerance)
-        if found is None:
+        """The same crystal on its primitive cell.
+
+        An alias is dropped everywhere if one of its atoms is folded onto an atom without it.
+        """
+        standardized = ask_spglib(
+            "standardize_cell", self._cell, to_primitive=True, no_idealize=True, symprec=tolerance
+        )
+        if standardized is None:
             return self
-        vectors, positions, kinds = found
+        vectors, positions, kinds = standardized
         symbols = np.unique(self.symbols)[kinds]
         folded = self.positions @ self.vectors @ np.linalg.inv(vectors)
         targets = separations(folded, positions, vectors).argmin(axis=1)
@@ -49,19 +57,19 @@ class Atoms:
         return Atoms(vectors, positions, symbols, np.where(is_lost, symbols, aliases))
 
     def symmetrised(self, tolerance: float) -> tuple[Atoms, str]:
-        """The mean of its images under the operations that hold to a tolerance, and the name of their group.
+        """The atoms averaged over the operations that hold to a tolerance, and the name of that space group.
 
         The cell keeps its orientation, and the atoms their order.
         """
-        found = ask_spglib("get_symmetry_dataset", self._cell, symprec=tolerance)
-        if found is None:
+        symmetry = ask_spglib("get_symmetry_dataset", self._cell, symprec=tolerance)
+        if symmetry is None:
             return self, "P1"
-        vectors = self._mean_vectors(found.rotations)
-        positions = self._mean_positions(found.rotations, found.translations)
-        return replace(self, vectors=vectors, positions=positions), found.international
+        vectors = self._mean_vectors(symmetry.rotations)
+        positions = self._mean_positions(symmetry.rotations, symmetry.translations)
+        return replace(self, vectors=vectors, positions=positions), symmetry.international
 
     def _mean_positions(self, rotations: Array, translations: Array) -> Array:
-        """Each atom moved to the mean of the images that land near it. The centre of mass stays."""
+        """The positions with each atom moved to the mean of the images that land near it. Their centre stays."""
         is_other_species = self.symbols[:, None] != self.symbols
         total_shifts = np.zeros_like(self.positions)
         for rotation, translation in zip(rotations, translations, strict=True):

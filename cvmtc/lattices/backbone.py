@@ -26,7 +26,7 @@ def _at_least(net: Net, strength: float) -> Net:
 
 
 def _connecting_strength(net: Net, dimension: int) -> float:
-    """The largest strength such that the bonds at least so strong reach in this many directions."""
+    """The largest |J| such that the bonds of at least that strength connect the sites in `dimension` directions."""
     strengths = sorted({abs(bond.J) for bond in net.links}, reverse=True)
     return next(J for J in strengths if connected_dimension(_at_least(net, J)) >= dimension)
 

@@ -20,12 +20,17 @@ from cvmtc.lattices.supercell import Supercell, integer_basis
 from cvmtc.lattices.symmetry import Group, space_group
 
 _ROUNDING = 1e-9
-"""Lengths this close are equal, and a coordinate this close to a whole number is one. Otherwise the last digits, and so
-the processor, would pick the cell."""
+"""The rounding error allowed in comparing two lengths, or a coordinate with a whole number.
+
+Without it the last digits, and so the processor, would pick the cell.
+"""
 
 
 def short_basis(vectors: Array) -> Array:
-    """Subtract from each row the others' nearest combination until none gets shorter (Minkowski's reduction)."""
+    """The shortest basis of the lattice that these rows span (Minkowski's reduction).
+
+    From each row the nearest integer combination of the others is subtracted, until none gets shorter.
+    """
     basis = np.array(vectors, float)
     nearby = np.array(list(product((0, 1), repeat=len(basis) - 1)))
     improved = len(basis) > 1
@@ -74,10 +79,10 @@ def _primitive_vectors(net: Net, translations: Group) -> Array:
 def without_spectators(net: Net) -> Net:
     """The net without the sites that have no link."""
     kept = np.flatnonzero(net.bonded).tolist()
-    number = (np.cumsum(net.bonded) - 1).tolist()  # the new index of each kept site
-    bonds = tuple(bond._replace(source=number[bond.source], target=number[bond.target]) for bond in net.bonds)
+    new_index = (np.cumsum(net.bonded) - 1).tolist()
+    bonds = tuple(bond._replace(source=new_index[bond.source], target=new_index[bond.target]) for bond in net.bonds)
     terms = tuple(
-        term._replace(sites=tuple((*site[:-1], number[site[-1]]) for site in term.sites))
+        term._replace(sites=tuple((*site[:-1], new_index[site[-1]]) for site in term.sites))
         for term in net.terms
         if term.sites[0][-1] in kept
     )
@@ -108,4 +113,5 @@ def _same_sites(sites: Array, source: Net, target: Net) -> Array:
 
 
 def _same_cluster(sites: Array, source: Net, target: Net) -> Cluster:
+    """The cluster of `target` that lies where these sites of `source` do, translated to the origin."""
     return as_cluster(_same_sites(sites, source, target))

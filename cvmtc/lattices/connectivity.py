@@ -20,7 +20,7 @@ from cvmtc.lattices.shells import advice_to_merge, shells
 from cvmtc.lattices.supercell import integer_basis
 
 _NEARLY_EQUAL = 1.1
-"""Coordinates with two digits can split one shell into distances up to this ratio apart."""
+"""The largest ratio of two distances that may be one shell, split by coordinates with only two digits."""
 _SHELLS_EXAMINED = 4
 """This many shells are searched for one that too few digits have split."""
 
@@ -30,24 +30,24 @@ class Component:
     """One connected piece. Its translates by the lattice's vectors are pieces too."""
 
     cells: dict[int, Array]
-    """For each site of the cell that it holds, a cell in which it does so."""
+    """The cell in which the piece holds each site, by the site's index. For a periodic piece, one such cell."""
     periods: Array
-    """(rank, dim): a basis of the translations that keep it, in cells."""
+    """(rank, dim): a basis of the translations that map the piece onto itself, in cells."""
 
     @property
     def rank(self) -> int:
-        """In how many directions it reaches infinitely far: 2 for a layer, 0 for a finite group."""
+        """The number of directions in which the piece is infinite: 2 for a layer, 0 for a finite group."""
         return len(self.periods)
 
 
 @lru_cache(maxsize=32)
 def components(net: Net) -> tuple[Component, ...]:
     """One piece of each class of translates. A site without bonds is in none."""
-    found: list[Component] = []
+    pieces: list[Component] = []
     for site in np.flatnonzero(net.bonded).tolist():
-        if not any(site in component.cells for component in found):
-            found.append(_component_of(net, site))
-    return tuple(found)
+        if not any(site in component.cells for component in pieces):
+            pieces.append(_component_of(net, site))
+    return tuple(pieces)
 
 
 def _component_of(net: Net, start: int) -> Component:
@@ -66,7 +66,7 @@ def _component_of(net: Net, start: int) -> Component:
 
 
 def connected_dimension(net: Net) -> int:
-    """In how many directions the bonds reach infinitely far: 2 for uncoupled layers, whatever `dim` is."""
+    """The number of directions in which the bonds reach infinitely far: 2 for uncoupled layers, whatever `dim` is."""
     return max(component.rank for component in components(net))
 
 
@@ -77,7 +77,7 @@ def is_connected(net: Net) -> bool:
 
 
 def connection_notes(net: Net) -> list[str]:
-    """What a user should know if the bonds do not make one whole of the sites."""
+    """Notes for the user on sites without bonds, and on a lattice that falls apart into separate pieces."""
     notes = []
     if idle := np.flatnonzero(~net.bonded).tolist():
         noun = "site" if len(idle) == 1 else "sites"
@@ -95,7 +95,10 @@ def connection_notes(net: Net) -> list[str]:
 
 
 def _likely_cause(net: Net) -> str:
-    """Advice, if a shell that the user named has one without bonds just beyond it, which was probably meant too."""
+    """The end of the note on a lattice that falls apart: advice if one shell seems split in two, and else nothing.
+
+    The sign of a split is a shell that the user named, with one just beyond it that has no bonds.
+    """
     if not net.named_shells:
         return ""
     with suppress(InputError):

@@ -22,19 +22,21 @@ Points = tuple[tuple[float, ...], ...]
 
 @dataclass(frozen=True)
 class Crystal:
+    """The names of a net's sites, and the atoms without a spin that lie between them."""
+
     species: tuple[str, ...] = ()
-    """Of each site, if they have names."""
+    """The species of each site; empty if the sites have no names."""
     spectators: tuple[tuple[str, Points], ...] = ()
-    """For each species without a spin, the fractional coordinates of its atoms."""
+    """The atoms without a spin: each species, with the fractional coordinates of its atoms."""
     origin: str | None = None
     """Where the positions came from, and how they were symmetrised."""
     aliases: tuple[str, ...] = ()
     """A second name for each site, if they have one: its label in a CIF, or the element if the species is the label."""
 
     def sites_named(self, name: str) -> list[int]:
-        """Those of this species, in any letter case; if there are none, those with this alias."""
+        """The sites of this species, in any letter case; if there are none, the sites with this alias."""
         for names in (self.species, self.aliases):
-            if sites := [site for site, own in enumerate(names) if own.lower() == name.strip().lower()]:
+            if sites := [site for site, label in enumerate(names) if label.lower() == name.strip().lower()]:
                 return sites
         return []
 
@@ -73,12 +75,15 @@ class Crystal:
 
 
 def separations(first: Array, second: Array, vectors: Array) -> Array:
-    """(first, second): the distances between fractional points, across the cell's faces too. Exact when small."""
+    """(first, second): the distances between two sets of fractional points, with periodic boundaries.
+
+    The nearest image is found by rounding, which is exact for distances well below the size of the cell.
+    """
     gaps = first[:, None] - second
     return np.asarray(np.linalg.norm((gaps - np.rint(gaps)) @ vectors, axis=-1))
 
 
 def _letters(index: int) -> str:
-    """a to z, then aa, ab and so on."""
+    """The letters that label the class with this index: a to z, then aa, ab and so on."""
     rest, last = divmod(index, len(ascii_lowercase))
     return (_letters(rest - 1) if rest else "") + ascii_lowercase[last]

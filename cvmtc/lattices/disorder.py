@@ -21,16 +21,16 @@ STRENGTHS = {
     "binary": "fraction of bonds changed",
     "gaussian": "mean coupling, for unit variance",
 }
-"""For each kind of disorder, what its number means."""
+"""The meaning of the number in `KIND:STRENGTH`, for each kind of disorder."""
 _DEFAULT_STRENGTHS = {"ferro": 1.0, "pm": 0.5, "gaussian": 0.0}
 _MAX_FACTOR = 1e6
 """The largest size of a Gaussian's mean, or of the factor of `binary`."""
 _COLDEST = 0.05
-"""A search for order stops at this fraction of the weakest bond, where tanh(J / T) is 1 to rounding error."""
+"""The T at which a search for order stops, over the weakest bond. There tanh(J / T) is 1 to rounding error."""
 _COLDEST_GAUSSIAN = 0.25
-"""With Gaussian bonds it stops at this fraction of their width, below which no quadrature resolves them."""
+"""The T at which a search stops with Gaussian bonds, over their width. Below it no quadrature resolves them."""
 _GRID = np.arange(-80, 81) / 16
-"""A Gaussian on so fine a grid has its moments to 1e-5."""
+"""The points of the fine grid that replaces a Gaussian, in standard deviations. It gives the moments to 1e-5."""
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,11 @@ class Disorder:
     kind: str
     strength: float | None = None
     ratio: float | None = None
-    """For `binary`: what the changed bonds are multiplied by."""
+    """The factor on the changed bonds of `binary`; None for any other kind."""
 
     @classmethod
     def parse(cls, text: str) -> Disorder:
-        """From `KIND`, `KIND:STRENGTH` or `binary:STRENGTH:FACTOR`."""
+        """The disorder written as `KIND`, `KIND:STRENGTH` or `binary:STRENGTH:FACTOR`."""
         name, *numbers = str(text).split(":")
         kind = choice("kind of disorder", name, ("ferro", *STRENGTHS))
         if not numbers and kind in _DEFAULT_STRENGTHS:
@@ -139,7 +139,7 @@ class Disorder:
         return 1.0, 0.0
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """This many independent random factors."""
+        """(count,): independent random factors."""
         if self.is_gaussian:
             return rng.normal(self.value, 1.0, count)
         return np.where(rng.random(count) < self.value, *self._outcomes)
@@ -147,7 +147,7 @@ class Disorder:
     def frozen(self, points: int | None) -> Frozen:
         """The distribution of the factor.
 
-        A Gaussian is replaced by the Gauss-Hermite quadrature of so many `points`, or with None by a fine grid.
+        A Gaussian is replaced by the Gauss-Hermite quadrature with this many `points`, or with None by a fine grid.
         """
         if self.is_gaussian:
             if points:
@@ -165,13 +165,16 @@ class Disorder:
 
     @property
     def unit(self) -> float:
-        """A typical factor, with the sign of the order that they favour; 0 if nothing is left of the lattice."""
+        """A typical size of the factor, with the sign of its mean; 0 if no bond is left."""
         frozen = self.frozen(2)
         size = math.hypot(self.value, 1) if self.is_gaussian else max(map(abs, frozen.factors))
         return math.copysign(size, frozen.mean)
 
     @property
     def has_two_orders(self) -> bool:
-        """Whether the mean bond and most bonds have opposite signs: one rules when it is hot, the other when cold."""
+        """Whether the mean bond and the majority of bonds have opposite signs.
+
+        The mean decides the order at high temperatures, and the majority at low ones.
+        """
         frozen = self.frozen(2)
         return self.kind == "binary" and frozen.mean * np.dot(np.sign(frozen.factors), frozen.probabilities) < 0

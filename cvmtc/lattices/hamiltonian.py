@@ -8,7 +8,7 @@ from cvmtc.lattices.problem import Problem
 
 
 def hamiltonian(problem: Problem) -> str:
-    """One sentence: the formula, the values of s, the disorder, and what was done to a file's couplings."""
+    """The Hamiltonian as a sentence: the formula, the values of s, the disorder, and any conversion of a file's J."""
     net, material = problem.model, problem.material
     values = " or, on other sites, ".join(dict.fromkeys(map(str, net.spins)))
     clauses = [f"{_formula(net)}, with each bond counted once and s {net.spin.relation} {values}"]
@@ -23,6 +23,7 @@ def hamiltonian(problem: Problem) -> str:
 
 
 def _formula(net: Net) -> str:
+    """The formula of H as text, with only the kinds of term that this net has."""
     formula = net.spin.hamiltonian
     if sizes := sorted({len(term.sites) for term in net.terms}):
         noun = "site" if sizes == [1] else "sites"

@@ -7,7 +7,7 @@ from itertools import product
 from cvmtc.lattices.net import Bond, Cluster, Net
 
 CUBES = {"pair": 1, "plaquette": 2, "cube": 3, "tesseract": 4}
-"""Its clusters, with the dimension of each."""
+"""The names of the hypercubic lattice's clusters, with the dimension of each."""
 MAX_DIM = 10**9
 
 
@@ -16,7 +16,7 @@ def hypercubic_name(dim: int) -> str:
 
 
 def hypercubic_net(dim: int) -> Net:
-    """The ferromagnet with J = 1, written out; for small dimensions."""
+    """The net of the hypercubic ferromagnet with J = 1. Every bond is listed, so it is for small dimensions."""
     axes = tuple(tuple(int(i == j) for j in range(dim)) for i in range(dim))
     bonds = tuple(Bond(0, 0, axis, 1.0) for axis in axes)
     clusters = tuple((name, (_cube(k, dim),)) for name, k in CUBES.items() if 1 < k <= dim)

@@ -19,17 +19,19 @@ def checked_unit(value: object, name: str = "the unit") -> str:
 
 @dataclass(frozen=True)
 class Material:
+    """The unit, the constant energy and the names that turn the solvers' numbers into a material's."""
+
     unit: str | None = None
-    """None if temperatures and energies share one unit, as with k_B = 1."""
+    """The unit of energy, one of `UNITS`; None if temperatures and energies share one unit, as with k_B = 1."""
     constant: float = 0.0
     """The energy per site that depends on no spin."""
     components: tuple[str, ...] = ()
-    """What s = -1 and s = +1 stand for."""
+    """The names of the alloy's components that s = -1 and s = +1 stand for."""
     conversions: tuple[str, ...] = ()
-    """What was done to a file's J to bring it to our conventions."""
+    """The changes, in words, that brought a file's J to our conventions."""
 
     def energy(self, solved: float) -> float:
-        """An energy per site as the user sees it, in this unit and with the constant, from the solvers' in kelvin."""
+        """The solvers' energy per site, which is in kelvin, converted to `unit` and with the constant added."""
         return solved / self.kelvin + self.constant
 
     @property

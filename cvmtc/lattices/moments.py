@@ -15,11 +15,11 @@ from cvmtc.arrays import Array
 from cvmtc.lattices.spins import Spin, spin_basis
 
 _PINNED = 0.95
-"""A pinned site follows its pattern with this probability, and else takes any state."""
+"""The probability that a pinned site follows its pattern. Otherwise it takes any state at random."""
 
 
 class SiteMoments:
-    """Converts among those three, for the spins of one primitive cell and any supercell of it."""
+    """Converts among probabilities, moments and fields, for the spins of a primitive cell and any supercell of it."""
 
     def __init__(self, spins: tuple[Spin, ...]) -> None:
         states = max(spin.states for spin in spins)
@@ -56,7 +56,7 @@ class SiteMoments:
         return self.of_probabilities(weights / weights.sum(axis=1, keepdims=True))
 
     def excess(self, moments: Array) -> Array:
-        """How far the probability of each state is above an even share."""
+        """(sites, states): the probability of each state minus 1 / (the number of states), given the moments."""
         return np.asarray(np.einsum("nk,nsk->ns", moments, self._tiled(self._dual, moments)))
 
     def probabilities(self, moments: Array) -> Array:

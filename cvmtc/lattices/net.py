@@ -33,7 +33,7 @@ MAX_CLUSTER_STATES = 2**MAX_CLUSTER_SITES
 
 
 class Bond(NamedTuple):
-    """From site `source` of any cell to site `target` of the cell `offset` away."""
+    """A bond from site `source` of any cell to site `target` of the cell `offset` away."""
 
     source: int
     target: int
@@ -42,18 +42,19 @@ class Bond(NamedTuple):
 
     @property
     def sites(self) -> Cluster:
+        """The two ends as a cluster, which is the same for all translates and both directions of the bond."""
         return at_origin([(*(0,) * len(self.offset), self.source), (*self.offset, self.target)])
 
 
 class Term(NamedTuple):
-    """H gains -J times the product of s^power over some sites, and over each translate of them."""
+    """An interaction that adds to H -J times the product of s^power over some sites, and over each translate."""
 
     sites: Cluster
     powers: tuple[int, ...]
     J: float
 
     def moved(self, sites: Array) -> Term:
-        """The same on other sites, given in the order of its own."""
+        """This term on other sites, which are given in the order of `self.sites`."""
         pairs = sorted(zip(map(tuple, sites.tolist()), self.powers, strict=True))
         return Term(at_origin(site for site, _ in pairs), tuple(power for _, power in pairs), self.J)
 
@@ -66,15 +67,15 @@ class Net:
     vectors: tuple[tuple[float, ...], ...]
     """Primitive vectors, Cartesian, one a row."""
     sites: tuple[tuple[float, ...], ...]
-    """Fractional coordinates."""
+    """The fractional coordinates of the sites of one cell."""
     bonds: tuple[Bond, ...]
     clusters: tuple[tuple[str, tuple[Cluster, ...]], ...] = ()
     """Named approximations, the default first."""
     built_in: bool = False
     spins: tuple[Spin, ...] = ()
-    """On each site; by default +1 or -1."""
+    """The spin on each site of the cell; by default +1 or -1."""
     terms: tuple[Term, ...] = ()
-    """All but the bonds. No two have the same sites and powers."""
+    """The interactions other than the bonds. No two have the same sites and powers."""
     disorder: Frozen | None = None
     """The random factor on each bond or site, if there is one."""
     named_shells: tuple[int, ...] = field(default=(), compare=False)
@@ -90,12 +91,12 @@ class Net:
 
     @cached_property
     def couplings(self) -> dict[Cluster, float]:
-        """J for the two sites of each bond."""
+        """The J of each bond, by its two sites."""
         return {bond.sites: bond.J for bond in self.bonds}
 
     @property
     def spin(self) -> Spin:
-        """That of the first site, for what all sites share: a net never mixes spins with Potts variables."""
+        """The spin of the first site, for questions on the kind of spin: a net never mixes spins and Potts states."""
         return self.spins[0]
 
     @property
@@ -138,6 +139,7 @@ class Net:
 
     @property
     def is_ferromagnet(self) -> bool:
+        """Whether the net is aligning and bilinear, and no disorder reverses a bond."""
         return self.is_aligning and self.is_bilinear and not self.has_random_signs
 
     @property
@@ -146,7 +148,7 @@ class Net:
 
     @cached_property
     def factors(self) -> dict[Cluster, Array]:
-        """Minus the energy of each set of sites that has any, with an axis for the states of each site."""
+        """The table of minus the energy, for each set of sites that has any, with an axis for each site's states."""
         tables = {}
         for sites, J in self.couplings.items():
             first, second = (self.spins[site[-1]].components for site in sites)
@@ -163,18 +165,18 @@ class Net:
         return tables
 
     def factors_within(self, sites: Cluster) -> Iterator[tuple[tuple[int, ...], Cluster]]:
-        """Each translate of the `factors` that lies within a cluster: the places of its sites there, and its key."""
-        place_of = {site: place for place, site in enumerate(sites)}
+        """Each translate of the `factors` that lies within a cluster: its sites' indices in `sites`, and its key."""
+        index_of = {site: index for index, site in enumerate(sites)}
         for first in sites:
             shift = (*first[:-1], 0)
-            around = {tuple(map(sub, site, shift)): place for site, place in place_of.items()}
+            around = {tuple(map(sub, site, shift)): index for site, index in index_of.items()}
             for support in self._factors_from[first[-1]]:
                 if all(site in around for site in support):
                     yield tuple(around[site] for site in support), support
 
     @cached_property
     def _factors_from(self) -> list[list[Cluster]]:
-        """For each site of the cell, the keys of the `factors` that start at it."""
+        """The keys of the `factors` that start at each site of the cell."""
         return [[support for support in self.factors if support[0] == site] for site in self.home]
 
     @cached_property
@@ -194,7 +196,7 @@ class Net:
 
     @cached_property
     def steps(self) -> list[list[tuple[Array, float]]]:
-        """For each site of the cell, what each of its links adds to a `Site`, with the coupling."""
+        """The links of each site of the cell, as (what the link adds to a `Site`, its coupling)."""
         steps: list[list[tuple[Array, float]]] = [[] for _ in self.sites]
         for source, target, offset, J in self.links:
             step = np.array([*offset, target - source])
@@ -204,7 +206,7 @@ class Net:
 
     @property
     def bonded(self) -> Array:
-        """For each site of the cell, whether it has a link."""
+        """(sites of the cell,): whether each site has a link."""
         return np.array([bool(steps) for steps in self.steps])
 
     def neighbours(self, site: Site) -> list[Site]:
@@ -213,6 +215,7 @@ class Net:
 
     @cached_property
     def _step_rows(self) -> list[Array]:
+        """The `steps` of each site of the cell as one array, (links, dim + 1), without the couplings."""
         return [np.array([step for step, _ in steps], int).reshape(-1, self.dim + 1) for steps in self.steps]
 
     @cached_property
@@ -236,16 +239,16 @@ class Net:
         return max((float(np.ptp(table)) / 2 for sites, table in self.factors.items() if len(sites) == 1), default=0.0)
 
     def states(self, sites: Cluster) -> int:
-        """How many configurations a cluster has: of its spins, and of the random factors within it."""
+        """The number of configurations of a cluster: of its spins, and of the random factors within it."""
         spin_states = math.prod(self.spins[site[-1]].states for site in sites)
         return int(spin_states * len(self.random_factor.factors) ** len(self.random_places(sites)))
 
     def random_places(self, sites: Cluster) -> list[tuple[int, ...]]:
-        """Where the random factors of a cluster sit: each on one site or on a bond's two, given by their places."""
+        """The site or the bond on which each random factor of a cluster sits, as one or two indices into `sites`."""
         if self.disorder is None:
             return []
         if self.disorder.is_on_sites:
-            return [(place,) for place in range(len(sites))]
+            return [(index,) for index in range(len(sites))]
         return list(self.bonds_within(sites))
 
     @property
@@ -254,18 +257,18 @@ class Net:
         return [(*(0,) * self.dim, index) for index in range(len(self.sites))]
 
     def bonds_within(self, sites: Cluster) -> list[tuple[int, int]]:
-        """The pairs of these sites that have a link, by their places."""
+        """The pairs of these sites that have a link, as indices into `sites`."""
         pairs = combinations(range(len(sites)), 2)
         return [(i, j) for i, j in pairs if at_origin((sites[i], sites[j])) in self.graph.couplings]
 
     def scaled(self, factor: float) -> Net:
-        """With every interaction between sites multiplied; fields and crystal fields stay."""
+        """The net with every interaction between sites multiplied by `factor`. Fields and crystal fields stay."""
         bonds = tuple(bond._replace(J=bond.J * factor) for bond in self.bonds)
         terms = tuple(term._replace(J=term.J * factor) if len(term.sites) > 1 else term for term in self.terms)
         return replace(self, bonds=bonds, terms=terms)
 
     def converted(self, factor: float) -> Net:
-        """With every energy multiplied, as for another unit."""
+        """The net with every energy multiplied by `factor`, as for a change of unit."""
         bonds = tuple(bond._replace(J=bond.J * factor) for bond in self.bonds)
         terms = tuple(term._replace(J=term.J * factor) for term in self.terms)
         spins = tuple(replace(spin, crystal_field=spin.crystal_field * factor) for spin in self.spins)
@@ -280,7 +283,7 @@ class Net:
         return replace(self, bonds=bonds, spins=())
 
     def as_ferromagnet(self) -> Net:
-        """With |J| for each J. Without frustration, that only renames the spins of one sublattice."""
+        """The net with |J| for each J. Without frustration, that only reverses the spins of one sublattice."""
         return replace(self, bonds=tuple(bond._replace(J=abs(bond.J)) for bond in self.bonds))
 
     def positions(self, sites: Array) -> Array:
@@ -288,7 +291,7 @@ class Net:
         return np.asarray((sites[..., :-1] + np.array(self.sites)[sites[..., -1]]) @ np.array(self.vectors))
 
     def nearest_site(self, point: Array) -> tuple[Site, float]:
-        """The site at a Cartesian point, and how far off the point is."""
+        """The site nearest to a Cartesian point, and its distance from the point."""
         cells = point @ np.linalg.inv(self.vectors) - np.array(self.sites)
         misses = np.linalg.norm((cells - np.rint(cells)) @ np.array(self.vectors), axis=1)
         index = int(misses.argmin())

@@ -21,11 +21,11 @@ from cvmtc.lattices.symmetry import SAME_VALUE, space_group
 from cvmtc.lattices.waves import cartesian, spectrum
 
 MAX_ENUMERATED = 2**16
-"""All spin patterns are listed for a cell with up to this many."""
+"""The most states of a supercell whose spin patterns are all listed."""
 _SEARCHED_CELLS = 6
-"""The largest supercell that is searched unasked. It holds three sublattices in each of two layers."""
+"""The most cells of a supercell that is searched by default: enough for three sublattices in each of two layers."""
 _SEARCHED_STATES = 2**12
-"""The most states of such a supercell, all of which are listed."""
+"""The most states of a supercell that is searched by default."""
 _ENERGY_DIGITS = 11
 """Energies that agree to this many places, in units of the local field, are degenerate."""
 _HULL_TOLERANCE = 10.0 ** (1 - _ENERGY_DIGITS)
@@ -33,9 +33,9 @@ _HULL_TOLERANCE = 10.0 ** (1 - _ENERGY_DIGITS)
 _KEPT_PER_CELL = 4
 """This many degenerate states of one magnetization are taken from each supercell."""
 _EXAMINED = 60
-"""This many of those are compared, from the smallest cells."""
+"""The most degenerate states of one magnetization whose structure factors are compared, smallest cells first."""
 _KEPT_DEGENERATE = 3
-"""This many different ones are kept. Each costs a solution of the equations."""
+"""The most degenerate states of one magnetization that are kept. Each costs a solution of the equations."""
 _MOMENT_DIGITS = 7
 """A pattern's moments are rounded to this many places, so that equal patterns compare equal."""
 _PEAK_DIGITS = 6
@@ -54,6 +54,7 @@ class Pattern:
 
     @classmethod
     def of(cls, cell: Supercell, moments: Array) -> Pattern:
+        """The pattern of these moments, (sites, functions), rounded so that equal patterns compare equal."""
         return cls(cell, as_rows(np.round(moments, _MOMENT_DIGITS) + 0.0))
 
     @classmethod
@@ -69,7 +70,7 @@ class Pattern:
 def without_reversed(net: Net, patterns: list[Pattern]) -> list[Pattern]:
     """These patterns, without those that are an earlier one with every spin reversed."""
     reverses = [Pattern.of(pattern.cell, site_moments(net.spins).reversed(pattern.moments)) for pattern in patterns]
-    return [pattern for place, pattern in enumerate(patterns) if pattern not in reverses[:place]]
+    return [pattern for index, pattern in enumerate(patterns) if pattern not in reverses[:index]]
 
 
 def sites_in(cell: Supercell, net: Net, clusters: list[Cluster]) -> Array:
@@ -112,7 +113,10 @@ def energy(net: Net, cell: Supercell, probabilities: Array, field: float = 0.0, 
 
 
 def uniform_patterns(net: Net) -> list[Pattern]:
-    """All spins up, all down, and all at each step between; if h and -h are alike, only those that h > 0 can favour."""
+    """The patterns with all spins up, all down, and all at each step between.
+
+    If the fields h and -h are alike, only those that h > 0 can favour are listed.
+    """
     steps = max(spin.distinct_states for spin in net.spins)
     if not net.is_symmetric:
         favoured = steps
@@ -138,7 +142,7 @@ def avoiding_first_state(net: Net, pattern: Pattern) -> Pattern:
 
 
 def with_shorter_spins(net: Net, pattern: Pattern) -> list[Pattern]:
-    """A pattern of spins at full length, and the same with each smaller |s| that a crystal field may favour.
+    """A pattern of spins at full length, and its copies with each smaller |s| that a crystal field may favour.
 
     Sites with the same spin shorten together. If that leaves too many choices, all sites do.
     """
@@ -198,7 +202,7 @@ def cells_within(lattice: Net, states: int) -> int:
 
 
 def automatic_cells(lattice: Net) -> int:
-    """The most primitive cells in a supercell that is searched unasked."""
+    """The most primitive cells in a supercell that is searched by default."""
     return min(_SEARCHED_CELLS, cells_within(lattice, _SEARCHED_STATES))
 
 
@@ -220,7 +224,10 @@ def ground_states(lattice: Net, cells: Iterable[Supercell]) -> list[Pattern]:
 
 
 def _lowest_by_magnetization(lattice: Net, cell: Supercell) -> Iterator[tuple[float, float, Array]]:
-    """Each magnetization that fits a cell, its lowest energy over the local field, and a few states that have both."""
+    """The lowest states of each magnetization in a supercell, as (magnetization, scaled energy, a few states).
+
+    The energy per site is in units of the local field plus the on-site field.
+    """
     spins = lattice.spins * len(cell)
     radices = [spin.states for spin in spins]
     if math.prod(radices) > MAX_ENUMERATED:
@@ -251,6 +258,7 @@ def _lower_hull(points: list[tuple[float, float]], is_mirrored: bool) -> list[tu
 
 
 def _is_below_chord(left: tuple[float, float], middle: tuple[float, float], right: tuple[float, float]) -> bool:
+    """Whether the middle point lies below the straight line through the other two, by more than rounding error."""
     (m0, e0), (m1, e1), (m2, e2) = left, middle, right
     return (e1 - e0) * (m2 - m0) < (e2 - e0) * (m1 - m0) - _HULL_TOLERANCE
 

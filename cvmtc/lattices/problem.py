@@ -18,22 +18,23 @@ from cvmtc.lattices.spins import Spin
 
 @dataclass(frozen=True)
 class Problem:
-    """Everything that defines the Hamiltonian belongs here or in its net, and nothing about how it is solved."""
+    """A lattice with everything that defines its Hamiltonian, and nothing about how it is solved."""
 
     dim: int
     source: Net | None = None
-    """None for a hypercubic lattice that has no net of its own, since its dimension may be huge."""
+    """The lattice as it was read; None for a hypercubic one that is given only by its dimension, which may be huge."""
     coupling: float = 1.0
-    """Multiplies every bond of the source."""
+    """The factor on every bond of the source."""
     is_by_dimension: bool = False
     """Whether the user asked for the hypercubic lattice of some dimension, as the paper does."""
     spin: Spin | None = None
+    """The spin that replaces the source's on every site, if one is given."""
     crystal_field: float | None = None
-    """If given, `spin` and `crystal_field` replace the source's on every site."""
+    """The crystal field D that replaces the source's on every site, if one is given."""
     material: Material = field(default_factory=Material)
     disorder: Disorder | None = None
     quadrature: int | None = 3
-    """How many Gauss-Hermite points stand for Gaussian disorder; None for a fine grid."""
+    """The number of Gauss-Hermite points that stand for Gaussian disorder; None for a fine grid."""
 
     @property
     def name(self) -> str:
@@ -45,17 +46,17 @@ class Problem:
 
     @property
     def has_geometry(self) -> bool:
-        """Whether it is solved on its own net, and not on the faces of one cube."""
+        """Whether the problem is solved on its net. A hypercubic one without a source is solved on a cube's faces."""
         return self.source is not None
 
     @cached_property
     def net(self) -> Net:
-        """The lattice written out, with its final couplings, in kelvin if they have a unit; not for a large `dim`."""
+        """The net with its final couplings, in kelvin if they have a unit. Do not ask for it with a large `dim`."""
         return self.on(self.source or hypercubic_net(self.dim))
 
     @cached_property
     def model(self) -> Net:
-        """A net with the same spins and kinds of interaction, even where `net` is too large: then a chain."""
+        """A net with this problem's spins and kinds of interaction: `net`, or a chain if there is no source."""
         return self.net if self.source else self.on(hypercubic_net(1))
 
     @cached_property

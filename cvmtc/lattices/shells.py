@@ -22,16 +22,18 @@ _AMBIGUOUS = 0.01
 _RADIUS_GROWTH = 1.5
 """The search for shells widens by this factor until it has enough."""
 _FAR_PAST_LIMIT = 100
-"""A distance is refused unsearched if an estimate of its pairs is this many times the limit."""
+"""A distance is refused without a search if its estimated number of pairs is this many times the limit."""
 _ADVISED_MARGIN = 5 * TOLERANCE
 """A range of distances that we suggest is wider by this fraction at each end, so that rounding it loses no pair."""
 
 
 @dataclass(frozen=True)
 class Shell:
+    """All the pairs of sites at one distance."""
+
     distance: float
     bonds: tuple[Bond, ...]
-    """One for each pair and its translates, with J = 1."""
+    """A bond with J = 1 for each pair and its translates."""
 
 
 def shells(lattice: Net, count: int) -> list[Shell]:
@@ -72,7 +74,7 @@ def are_nearly_equal(inner: Shell, outer: Shell, nearest: Shell) -> bool:
 
 
 def advice_to_merge(lattice: Net, inner: Shell, outer: Shell) -> str:
-    """How to give two shells of nearly equal distance one coupling."""
+    """A sentence that tells the user how to give two shells of nearly equal distance one coupling."""
     neighbours = 2 * (len(inner.bonds) + len(outer.bonds)) / len(lattice.sites)
     low, high = (1 - _ADVISED_MARGIN) * inner.distance, (1 + _ADVISED_MARGIN) * outer.distance
     return f"For both ({neighbours:.3g} neighbours a site), write distance = [{low:.4g}, {high:.4g}] instead of shell"

@@ -19,7 +19,7 @@ from cvmtc.arrays import Array
 from cvmtc.errors import InputError, shorten, whole
 
 MAX_SPIN = 3.5
-"""That of a half-filled f shell, as in Gd and Eu."""
+"""The largest spin S: that of a half-filled f shell, as in Gd and Eu."""
 MAX_POTTS = 6
 """The most Potts states. A cluster of n sites has q^n states, so more would leave only the smallest clusters."""
 
@@ -29,9 +29,9 @@ class Spin:
     """A spin whose states are numbers s. A bond has the energy -J s s', and a field -h s."""
 
     values: tuple[float, ...]
-    """s in each state, from up to down."""
+    """The value of s in each state, from up to down."""
     crystal_field: float = 0.0
-    """D: H gains D s^2."""
+    """The crystal field D, which adds D s^2 to H."""
 
     is_potts: ClassVar[bool] = False
     is_numeric: ClassVar[bool] = True
@@ -42,7 +42,7 @@ class Spin:
 
     @staticmethod
     def of_size(size: object, name: str = "the spin") -> Spin:
-        """s = -S, ..., S in steps of 1. S may be text such as 3/2. `name` is what an error calls it."""
+        """The spin with s = -S, ..., S in steps of 1. S may be text such as 3/2. `name` is what an error calls it."""
         text = str(size).strip()
         sizes = [Fraction(twice, 2) for twice in range(1, round(2 * MAX_SPIN) + 1)]
         for S in sizes:
@@ -67,7 +67,7 @@ class Spin:
 
     @property
     def in_field(self) -> Array:
-        """What a field multiplies in each state: the first of the `components`."""
+        """(states,): the quantity that the field h multiplies, which is the first of the `components`."""
         return self.components[:, 0]
 
     @property
@@ -82,21 +82,21 @@ class Spin:
 
     @property
     def interchangeable_states(self) -> int:
-        """Among how many states any permutation keeps the bonds' energy, where that is more than a reversal; else 0."""
+        """The number of states that can be permuted freely without changing a bond's energy; 0 unless it is above 2."""
         return 0
 
     @property
     def distinct_states(self) -> int:
-        """How many of the first states have different energies in a field."""
+        """The number of states that have different energies in a field. They are the first ones."""
         return len(set(self.values))
 
     @property
     def sizes(self) -> int:
-        """How many values of |s|, from the largest down, the crystal field can favour."""
+        """The number of values of |s|, from the largest down, that the crystal field can favour."""
         return (self.states + 1) // 2 if self.crystal_field > 0 else 1
 
     def __repr__(self) -> str:
-        """The stored samples of `extrapolate` are matched against this text, so its form is part of their format."""
+        """A fixed form of text: the stored samples of `extrapolate` are matched against it, so it must not change."""
         return f"Spin(values={self.values!r}, crystal_field={self.crystal_field!r}, is_potts={self.is_potts})"
 
     def __str__(self) -> str:
@@ -142,7 +142,7 @@ ISING = Spin((1.0, -1.0))
 
 @cache
 def spin_basis(states: int) -> Array:
-    """(states, functions): orthogonal polynomials of the state. The kth is even or odd under a flip as k is."""
+    """(states, functions): orthogonal polynomials of the state. Under a flip, that of degree k gains (-1)^k."""
     points = [Fraction(states - 1 - 2 * state) for state in range(states)]
     return _orthogonal([[point**power for point in points] for power in range(states)])
 

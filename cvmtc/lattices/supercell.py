@@ -41,7 +41,7 @@ def integer_basis(vectors: Array) -> Array:
 
 @dataclass(frozen=True)
 class Supercell:
-    """Its vectors in units of the primitive ones: the rows of an upper triangular matrix in Hermite normal form."""
+    """A supercell, given by its vectors in units of the primitive ones: the rows of a Hermite normal form."""
 
     matrix: tuple[tuple[int, ...], ...]
 
@@ -69,7 +69,7 @@ class Supercell:
 
     @cached_property
     def cells(self) -> Array:
-        """The primitive cells in it, in the order of `index`."""
+        """(cells, dim): the primitive cells in the supercell, in the order of `index`."""
         return np.array(list(product(*map(range, self.shape))))
 
     def wrap(self, cells: Array) -> Array:
@@ -79,15 +79,15 @@ class Supercell:
         return cells
 
     def index(self, cells: Array) -> Array:
-        """The place of each cell, or of its periodic image, in `cells`."""
+        """The row of `self.cells` that holds each of these cells, or its periodic image."""
         return np.asarray(np.ravel_multi_index(tuple(np.moveaxis(self.wrap(cells), -1, 0)), self.shape))
 
     def sites(self, per_cell: int) -> Array:
-        """The sites in it, in the order of `site_index`."""
+        """(sites, dim + 1): the sites in the supercell, in the order of `site_index`."""
         return np.array([(*cell, site) for cell in self.cells for site in range(per_cell)])
 
     def site_index(self, sites: Array, per_cell: int) -> Array:
-        """The place of each site, or of its periodic image, in `sites`. A primitive cell has `per_cell` sites."""
+        """The row of `self.sites` that holds each site or its image. A primitive cell has `per_cell` sites."""
         return np.asarray(self.index(sites[..., :-1]) * per_cell + sites[..., -1])
 
     def commensurate_with(self, numerators: Array, denominator: int) -> Supercell:
@@ -105,13 +105,16 @@ def supercells(dim: int, cells: int) -> Iterator[Supercell]:
             continue
         for entries in product(*(range(diagonal[j]) for _, j in above_diagonal)):
             matrix = np.diag(diagonal)
-            for place, entry in zip(above_diagonal, entries, strict=True):
-                matrix[place] = entry
+            for row_and_column, entry in zip(above_diagonal, entries, strict=True):
+                matrix[row_and_column] = entry
             yield Supercell(tuple(map(tuple, matrix.tolist())))
 
 
 def parse_supercell(given: Any, dim: int, max_cells: int) -> Supercell:
-    """From its sides, as `2x2x1` or (2, 2, 1), or from its vectors, as `1,1;1,-1` or ((1, 1), (1, -1))."""
+    """The supercell that a user gave, with at most `max_cells` cells.
+
+    It is given by its sides, as `2x2x1` or (2, 2, 1), or by its vectors, as `1,1;1,-1` or ((1, 1), (1, -1)).
+    """
     try:
         if isinstance(given, str):
             parts = [[int(n) for n in re.split(r"[x×, ]+", row.strip().lower())] for row in given.split(";")]

@@ -26,12 +26,15 @@ SAME_VALUE = 1e-6
 SAME_PLACE = 3 * TOLERANCE
 """Points closer than this fraction of the distance between neighbours are one."""
 _PADDING_LENGTHS = np.array([1, 1.37, 1.83])
-"""spglib needs three vectors. Those added to a chain or a layer have unequal lengths, so as to add no rotation."""
+"""The relative lengths of the vectors that make a chain or a layer three-dimensional, as spglib needs.
+
+They are unequal, so that they add no rotation.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The translations of `cell`, times a list of operations.
+    """A space group: the translations of `cell`, times a list of operations.
 
     Operation g takes site a of cell n to the site `images[g, a]`, moved by `n @ rotations[g]` cells.
     """
@@ -45,6 +48,7 @@ class Group:
 
     @property
     def per_cell(self) -> int:
+        """The number of sites in a primitive cell."""
         return int(self.images.shape[1])
 
     def apply(self, sites: Array) -> Array:
@@ -54,7 +58,7 @@ class Group:
         return moved
 
     def orbit(self, cluster: Cluster) -> list[Cluster]:
-        """The image under each operation, translated to the origin."""
+        """The image of a cluster under each operation, translated to the origin."""
         return [as_cluster(image) for image in self.apply(np.array(cluster))]
 
     def term_images(self, term: Term) -> list[Term]:
@@ -71,14 +75,14 @@ class Group:
         return self.subgroup(np.array(keep, bool).reshape(-1, len(self)).all(axis=0))
 
     def site_permutations(self) -> Array:
-        """Where each operation takes each site of the cell."""
+        """(operations, sites of the supercell): the index of each site's image."""
         return self.cell.site_index(self.apply(self.cell.sites(self.per_cell)), self.per_cell)
 
     def keeping_pattern(self, cell: Supercell, values: Array) -> Group:
         """The operations of a primitive group that keep a supercell and a row of values on each of its sites."""
         rotated_periods = np.array(cell.matrix) @ self.rotations
         keeping_cell = self.subgroup(~cell.wrap(rotated_periods).any(axis=(1, 2)))
-        # Each of those, followed by each primitive translation within the supercell.
+        # Each operation that keeps the supercell, followed by each primitive translation within the supercell.
         shifts = np.pad(cell.cells, ((0, 0), (0, 1)))
         images = (keeping_cell.images[:, None] + shifts[:, None]).reshape(-1, *self.images.shape[1:])
         group = Group(cell, np.repeat(keeping_cell.rotations, len(cell), axis=0), images)
@@ -128,9 +132,9 @@ def _group_of_positions(lattice: Net) -> Group:
 
 
 def _geometric_operations(lattice: Net) -> list[tuple[Array, Array]]:
-    """(R, t) for each map x -> x R + t of fractional coordinates that keeps the sites."""
+    """The maps x -> x R + t of fractional coordinates that keep the sites, each as (R, t)."""
     dim = lattice.dim
-    if dim > 3:  # only hypercubic lattices have so many dimensions, and spglib stops at three
+    if dim > 3:  # spglib stops at three dimensions, and only hypercubic lattices have more
         axes = np.eye(dim, dtype=int)
         signs = list(product((1, -1), repeat=dim))
         return [(axes[list(order)] * sign, np.zeros(dim)) for order in permutations(range(dim)) for sign in signs]
@@ -138,12 +142,12 @@ def _geometric_operations(lattice: Net) -> list[tuple[Array, Array]]:
     padded = np.diag(np.linalg.norm(vectors) * _PADDING_LENGTHS)
     padded[:dim, :dim] = vectors
     positions = np.pad(np.array(lattice.sites), ((0, 0), (0, 3 - dim)))
-    found = ask_spglib("get_symmetry", (padded, positions, [1] * len(positions)), symprec=SAME_PLACE)
-    if found is None:
+    symmetry = ask_spglib("get_symmetry", (padded, positions, [1] * len(positions)), symprec=SAME_PLACE)
+    if symmetry is None:
         return [(np.eye(dim, dtype=int), np.zeros(dim))]
     return [
         (rotation.T[:dim, :dim].astype(np.int64), translation[:dim])
-        for rotation, translation in zip(found["rotations"], found["translations"], strict=True)
+        for rotation, translation in zip(symmetry["rotations"], symmetry["translations"], strict=True)
         if not rotation[:dim, dim:].any() and not rotation[dim:, :dim].any()
     ]
 

@@ -17,15 +17,15 @@ from cvmtc.lattices.supercell import Supercell
 from cvmtc.lattices.symmetry import Group
 
 MAX_COMPONENTS = 16
-"""In more dimensions, a wavevector with equal components is printed as one number."""
+"""The most components that are printed. In more dimensions, equal components are given as one number."""
 EXACT_FRACTION = 1e-9
-"""A component this close to a fraction was rounded to it."""
+"""The distance within which a component of k is exactly a fraction, but for rounding error."""
 K_ACCURACY = 1e-6
-"""A minimum fixes its place to about the square root of the rounding error."""
+"""The accuracy of a wavevector found by minimisation, which is about the square root of the rounding error."""
 _POINTS = {1: 24, 2: 12, 3: 6}
-"""By dimension: the grid's points along each axis, for each cell that the longest bond reaches."""
+"""The grid's points along each axis, by dimension. They are multiplied by the cells that the longest bond reaches."""
 _MAX_REFINEMENT = {1: 14, 2: 6, 3: 3}
-"""By dimension: a bond that reaches more cells than this makes the grid no finer."""
+"""The largest factor by which long bonds multiply the grid's points along an axis, by dimension."""
 _SAME_LENGTH = 4
 """Wavevectors that agree to this many places are equally long: the lattice's vectors were typed with few digits."""
 _SAME_WAVE = 9

@@ -15,9 +15,9 @@ from cvmtc.errors import InputError
 from cvmtc.models.model import Model
 
 _REVISIONS = 50_000
-"""The search is given up after this many looks at a table, which take about a second."""
+"""The most revisions, or checks of one table, before the search is given up. They take about a second."""
 _REVISIONS_PER_TABLE = 20
-"""A large model gets this many more for each table."""
+"""The further revisions that are allowed for each table, so that a large model is not given up for its size."""
 
 
 def impossible(model: Model) -> InputError:
@@ -57,26 +57,29 @@ class _Search:
         self.revisions_left = _REVISIONS + _REVISIONS_PER_TABLE * len(self.tables)
 
     def run(self) -> bool | None:
-        """Fix each site in turn to its first state. On a contradiction, undo the last choice and strike it out."""
+        """Whether some state is allowed; None if the revisions run out.
+
+        Each site in turn is fixed to its first state. On a contradiction, the last choice is undone and struck out.
+        """
         sites = list(self.domains)
-        choices: list[tuple[int, int]] = []  # the site's place, and the length of the history before the choice
-        place = 0
+        choices: list[tuple[int, int]] = []  # the site's position, and the length of the history before the choice
+        position = 0
         is_consistent = self._propagate(set(range(len(self.tables))))
         while self.revisions_left > 0:
             if is_consistent:
-                while place < len(sites) and len(self.domains[sites[place]]) == 1:
-                    place += 1
-                if place == len(sites):
+                while position < len(sites) and len(self.domains[sites[position]]) == 1:
+                    position += 1
+                if position == len(sites):
                     return True
-                choices.append((place, len(self.history)))
-                self._narrow(sites[place], self.domains[sites[place]][:1])
+                choices.append((position, len(self.history)))
+                self._narrow(sites[position], self.domains[sites[position]][:1])
             elif choices:
-                place, length = choices.pop()
+                position, length = choices.pop()
                 self._undo_to(length)
-                self._narrow(sites[place], self.domains[sites[place]][1:])
+                self._narrow(sites[position], self.domains[sites[position]][1:])
             else:
                 return False
-            is_consistent = self._propagate(set(self.tables_at[sites[place]]))
+            is_consistent = self._propagate(set(self.tables_at[sites[position]]))
         return None
 
     def _propagate(self, pending: set[int]) -> bool:

@@ -14,11 +14,11 @@ from cvmtc.errors import InputError
 from cvmtc.models.tables import Tables
 
 MAX_SPINS = 20_000_000
-"""Larger models are refused before they can fill the memory."""
+"""The most spins of a model. A larger one is refused before it can fill the memory."""
 MAX_REGION_SITES = 16
-"""The solvers sum over the 2^n states of each region."""
+"""The most sites of a region, since the solvers sum over its 2^n states."""
 MAX_ENERGY = 1e30
-"""Sums and squares of couplings up to this size stay far from overflow, at any allowed temperature."""
+"""The largest coupling or field. Its sums and squares stay far from overflow, at any allowed temperature."""
 
 
 def check_spins(what: str, count: int) -> None:
@@ -51,19 +51,24 @@ class Model:
     labels: Sequence[Hashable]
     """The name of each site, as it was given."""
     bonds: Array
-    """Two sites a row; no pair appears twice."""
+    """(bonds, 2): the two sites of each bond. No pair appears twice."""
     couplings: Array
+    """(bonds,): the J of each bond."""
     fields: Array
+    """(spins,): the h of each site."""
     higher: tuple[tuple[Array, Array], ...] = ()
     """Products of three or more spins: for each size, the sorted sites (rows) and the couplings."""
     constant: float = 0.0
     observed: dict[int, int] = field(default_factory=dict)
-    """Spins fixed by evidence or, with `tables`, states. Their interactions are already folded into the rest."""
+    """The spin, or with `tables` the state, of each site that evidence fixes.
+
+    The interactions of these sites are already folded into the rest of the model.
+    """
     default_beta: float | None = None
     name: str = "model"
     notes: tuple[str, ...] = ()
     states: Array | None = None
-    """How many each variable has; None without `tables`."""
+    """(spins,): the number of states of each variable; None without `tables`."""
     tables: tuple[Tables, ...] = ()
 
     def __post_init__(self) -> None:
@@ -82,19 +87,19 @@ class Model:
 
     @cached_property
     def free_states(self) -> Array:
-        """How many states of each site the solvers sum over."""
+        """(spins,): the number of states that the solvers sum over. With `tables`, an observed site has one."""
         if self.states is None:
             return np.broadcast_to(2, self.spins)
         return np.where(np.isin(np.arange(self.spins), list(self.observed)), 1, self.states)
 
     @property
     def free_bonds(self) -> Array:
-        """Which bonds have no observed end."""
+        """(bonds,): whether both ends of each bond are unobserved."""
         return np.asarray(~np.isin(self.bonds, list(self.observed)).any(axis=1))
 
     @property
     def terms(self) -> list[tuple[Array, Array]]:
-        """(sites, coefficients) for the fields, the bonds between free spins, and each higher order."""
+        """The terms of H as (sites, coefficients): the fields, the bonds between free spins, and each higher order."""
         free = self.free_bonds if self.observed else slice(None)
         return [(np.arange(self.spins)[:, None], self.fields), (self.bonds[free], self.couplings[free]), *self.higher]
 

@@ -20,12 +20,12 @@ from cvmtc.lattices.problem import Problem
 from cvmtc.models.model import MAX_SPINS, Model, from_triples
 
 MAX_DIM = 12
-"""With three cells a side, a sample in this dimension already has half a million spins."""
+"""The largest dimension of a sample. With three cells a side, it already has half a million spins."""
 MAX_SEED = 2**63 - 1
 MAX_BONDS = 50_000_000
-"""Larger samples are refused before they can fill the memory."""
+"""The most bonds of a sample. A larger one is refused before it can fill the memory."""
 _MAX_FIELD_STD = 1e20
-"""It keeps every drawn field far below the largest energy of a model."""
+"""The largest standard deviation of the fields. It keeps every drawn field far below a model's `MAX_ENERGY`."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Recipe:
 
     @property
     def sites(self) -> int:
-        """How many a sample has, counting any that are empty."""
+        """The number of sites of a sample, counting any that are empty."""
         return math.prod(self.shape) * len(self.lattice.sites)
 
     def sample(self, seed: int) -> Model:
@@ -63,7 +63,10 @@ class Recipe:
         return replace(model, fields=rng.normal(0, self.field_std, model.spins) + 0.0)  # adding 0 turns -0 into 0
 
     def _clean_bonds(self) -> tuple[Array, Array, Array]:
-        """For each bond of the periodic sample: its two sites, its coupling, and whether these boundaries keep it."""
+        """The bonds of the periodic sample without disorder: their sites, their couplings, and which of them exist.
+
+        With open boundaries, those that wrap around do not.
+        """
         per_cell = len(self.lattice.sites)
         cells = np.indices(self.shape).reshape(len(self.shape), -1)
         sides = np.array(self.shape)[:, None]

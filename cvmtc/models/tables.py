@@ -15,12 +15,13 @@ class Tables:
     """All the tables of a model that span the same number of sites. In each, the first site's state varies fastest."""
 
     sites: Array
-    """(tables, sites in each)."""
+    """(tables, sites in each): the sites that each table spans."""
     starts: Array
-    """Table t is entries `starts[t]:starts[t + 1]` of the next two arrays."""
+    """The bounds of the tables: table t is entries `starts[t]:starts[t + 1]` of `values` and `allowed`."""
     values: Array
-    """Minus the energy. Each table adds up to zero, and a forbidden state has zero."""
+    """Minus the energy of each entry. Each table adds up to zero, and a forbidden state has zero."""
     allowed: Array
+    """Whether each entry has a weight above zero."""
 
     def each(self, entries: Array, states: Array) -> Iterator[tuple[list[int], Array]]:
         """The sites of each table, and its part of an array like `values`, with an axis for each site."""

@@ -19,17 +19,17 @@ from cvmtc.regions.graph import TooLargeError
 MAX_LOOP = 12
 """The largest N of `loops:N`. The number of paths grows exponentially with it."""
 MAX_CYCLES = 20_000_000
-"""The most that are listed, which bounds the memory."""
+"""The most cycles that are listed, which bounds the memory."""
 _MAX_STEPS = 10_000_000
-"""A search for loops may extend this many paths: some seconds' worth."""
+"""The most paths that a search for loops may extend, which takes some seconds."""
 _MAX_STEPS_PER_SITE = 1000
-"""And this many more for each site, so that a large sparse graph is not refused for its size."""
+"""The further paths that are allowed for each site, so that a large sparse graph is not refused for its size."""
 _MAX_CUBE_WORK = 3e8
-"""A search for cubes may take this many steps: again some seconds' worth."""
+"""The most steps of a search for cubes, which take some seconds."""
 _PATHS_AT_ONCE = 500_000
 """This many paths are extended together, which bounds the memory."""
 _PLAQUETTES_AT_ONCE = 10_000
-"""This many are searched for cubes together. Each makes some dozens of candidates."""
+"""This many plaquettes are searched for cubes together. Each makes some dozens of candidates."""
 
 
 def loop_length(cluster: str) -> int | None:
@@ -49,7 +49,7 @@ def link_matrix(sites: int, edges: Array) -> csr_array:
 
 
 class Adjacency:
-    """An undirected graph that answers for whole arrays of sites."""
+    """An undirected graph whose neighbours and bonds can be looked up for whole arrays of sites at once."""
 
     def __init__(self, sites: int, edges: Array) -> None:
         self.sites = sites
@@ -67,7 +67,7 @@ class Adjacency:
         return np.asarray(self.keys[nearest] == keys)
 
     def expand(self, sites: Array) -> tuple[Array, Array]:
-        """(index into `sites`, neighbour), for every neighbour of every site."""
+        """Every neighbour of each of these sites, as two arrays: the index into `sites`, and the neighbour."""
         counts = self.degree[sites]
         return np.repeat(np.arange(len(sites)), counts), self.neighbour[ranges(self.starts[sites], counts)]
 
@@ -84,7 +84,7 @@ def chordless_cycles(graph: Adjacency, longest: int, roots: Array | None = None)
         rank[np.argsort(-graph.degree, kind="stable")] = roots
     steps = 0
     most_steps = _MAX_STEPS + _MAX_STEPS_PER_SITE * graph.sites
-    found: defaultdict[int, list[Array]] = defaultdict(list)
+    by_length: defaultdict[int, list[Array]] = defaultdict(list)
     total = 0
     pending = [roots[:, None].astype(np.int32)]
     while pending:
@@ -107,11 +107,11 @@ def chordless_cycles(graph: Adjacency, longest: int, roots: Array | None = None)
         paths, is_closed = _extended(graph, paths, rank, must_close=length == longest)
         cycles = paths[is_closed & (paths[:, 1] < paths[:, -1])]  # each is met in both directions
         if len(cycles):
-            found[length].append(cycles)
+            by_length[length].append(cycles)
             total += len(cycles)
         if length < longest and not is_closed.all():
             pending.append(paths[~is_closed])
-    return {length: np.concatenate(found[length]) for length in sorted(found)}
+    return {length: np.concatenate(by_length[length]) for length in sorted(by_length)}
 
 
 def _extended(graph: Adjacency, paths: Array, rank: Array, must_close: bool) -> tuple[Array, Array]:
@@ -154,7 +154,7 @@ def _corners(plaquettes: Array) -> Array:
 
 def cubes(graph: Adjacency, plaquettes: Array) -> Array:
     """The sets of eight sites that are wired as a cube: a plaquette, and a copy of it one bond away."""
-    found = [np.zeros((0, 8), np.int32)]
+    batches = [np.zeros((0, 8), np.int32)]
     if (work := (graph.degree[plaquettes].max(axis=1, initial=0) ** 2).sum()) > _MAX_CUBE_WORK:
         raise TooLargeError(
             f"searching {len(plaquettes):,} plaquettes for cubes takes {work:.1e} steps, and the limit is "
@@ -169,8 +169,8 @@ def cubes(graph: Adjacency, plaquettes: Array) -> Array:
             rows = np.column_stack([rows[keep], site[keep]])
             if corner:
                 rows = rows[graph.joins(rows[:, -2], rows[:, -1])]
-        found.append(unique_rows(np.sort(rows[graph.joins(rows[:, 4], rows[:, 7])], axis=1)))
-    return unique_rows(np.concatenate(found))
+        batches.append(unique_rows(np.sort(rows[graph.joins(rows[:, 4], rows[:, 7])], axis=1)))
+    return unique_rows(np.concatenate(batches))
 
 
 def three_by_three(plaquettes: Array) -> Array:

@@ -23,14 +23,16 @@ from cvmtc.regions.graph import RegionGraph, TooLargeError, build, by_size
 AUTO, EXACT = "auto", "exact"
 NAMED = (AUTO, "pair", "triangle", "plaquette", "cube", "3x3", EXACT)
 LONGEST_DEFAULT_LOOP = 6
-"""The hexagons of the honeycomb and diamond lattices."""
+"""The most sites of a loop that is a basic cluster by default: the hexagons of the honeycomb and diamond lattices."""
 _LEAST_COVERAGE = 0.2
-"""Loops of five or six sites count if, with no help from shorter ones, they cover this fraction of the bonds. Those
-that dilution leaves in a square or cubic lattice cover far less, and gain little."""
+"""The fraction of the bonds that loops of five or six sites must cover, without shorter ones, to be taken.
+
+The loops that dilution leaves in a square or cubic lattice cover far less, and gain little.
+"""
 MAX_TABLE_ENTRIES = 500_000_000
 """The most states of all regions together: 4 GB of beliefs."""
 _MAX_DEFAULT_ENTRIES = 4_000_000
-"""Tables are updated without the quick kernels, so loops with more states than this are taken only when asked for."""
+"""The most states of all default loops together in a model of tables, which has no compiled kernels."""
 MAX_SHARED_STATES = 2**16
 """The most states of a region that lies in another."""
 
@@ -50,7 +52,7 @@ class FiniteRegions:
     """The graph's number for each site of the model."""
     notes: tuple[str, ...]
     simpler: str | None = None
-    """What to try if a picked cluster fails: the shortest loops if it mixed several lengths, and else pairs."""
+    """The cluster to try if a picked one fails: the shortest loops if it mixed several lengths, and else pairs."""
 
     @property
     def fallbacks(self) -> list[str]:
@@ -136,29 +138,29 @@ def finite_regions(model: Model, cluster: str | None = None, given: list[list[in
         raise InputError("a finite model has no exact critical point; --cluster exact is for `solve`")
     bonds, _ = model.terms[1]  # the terms of two spins, and their couplings
     links = link_matrix(model.spins, bonds)
-    place = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True)).astype(np.int32)
-    adjacency = Adjacency(model.spins, place[bonds])
-    states = model.free_states[np.argsort(place)] if model.tables else None
+    new_number = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True)).astype(np.int32)
+    adjacency = Adjacency(model.spins, new_number[bonds])
+    states = model.free_states[np.argsort(new_number)] if model.tables else None
 
     def assemble(name: str, basics: list[Array], *notes: str, simpler: str | None = None) -> FiniteRegions:
         """The regions of these basic clusters, unless they are too large."""
         limit = _MAX_DEFAULT_ENTRIES if model.tables and simpler else MAX_TABLE_ENTRIES
         _check_size(basics, states, limit)
-        graph = build([*basics, *(place[sites] for sites, _ in model.terms)])
+        graph = build([*basics, *(new_number[sites] for sites, _ in model.terms)])
         _check_size(list(graph.levels), states, MAX_TABLE_ENTRIES)
         if states is not None:
             _check_overlaps(graph, states)
-        return FiniteRegions(model, name, graph, place, notes, simpler)
+        return FiniteRegions(model, name, graph, new_number, notes, simpler)
 
     try:
         if given is not None:
-            return assemble("regions", [place[rows] for rows in by_size(given)])
+            return assemble("regions", [new_number[rows] for rows in by_size(given)])
         if name and name != AUTO:
             basics = _clusters(adjacency, name)
             if name != "pair" and not any(map(len, basics)):
                 return assemble(name, basics, f"the graph has no {name}, so this is the pair approximation")
             return assemble(name, basics)
-        loops = _unfilled_loops(adjacency, place[bonds])
+        loops = _unfilled_loops(adjacency, new_number[bonds])
         if not loops:
             note = f"picked --cluster pair: there are no loops of up to {LONGEST_DEFAULT_LOOP} sites"
             return assemble("pair", [], note)

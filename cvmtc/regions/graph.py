@@ -23,9 +23,9 @@ from cvmtc.errors import InputError
 MAX_OVERLAPS = 300_000_000
 """The most pairs of overlapping regions that one step may examine."""
 _OVERLAPS_AT_ONCE = 2_000_000
-"""This many go into one sparse product, which bounds its memory."""
+"""This many pairs of overlapping regions go into one sparse product, which bounds its memory."""
 _REGIONS_AT_ONCE = 200_000
-"""This many have their ancestors sorted together, which bounds the memory of the sort."""
+"""This many regions have their ancestors sorted together, which bounds the memory of the sort."""
 
 
 class TooLargeError(InputError):
@@ -34,17 +34,18 @@ class TooLargeError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class RegionGraph:
-    """Regions are numbered from large to small, and the sites of each are sorted."""
+    """Regions with their ancestors and counting numbers. They are numbered from large to small."""
 
     levels: tuple[Array, ...]
-    """For each size, an array with one region a row."""
+    """The regions of each size, as an array with the sorted sites of one region in each row."""
     counting: Array
-    """Eq. (3): c_r = 1 - (the sum of c_p over the ancestors p of r)."""
+    """The counting numbers, Eq. (3): c_r = 1 - (the sum of c_p over the ancestors p of r)."""
     starts: Array
-    """The ancestors of region r are entries `starts[r]:starts[r + 1]` of the next two arrays."""
+    """The bounds of each region's entries in `ancestor` and `mask`: those of r are `starts[r]:starts[r + 1]`."""
     ancestor: Array
+    """The ancestors of all the regions, one region after another."""
     mask: Array
-    """Which of the ancestor's sites the region is, as bits."""
+    """The region's sites within each entry of `ancestor`, as bits."""
 
     def __len__(self) -> int:
         return len(self.counting)
@@ -56,7 +57,7 @@ class RegionGraph:
 
     @cached_property
     def sizes(self) -> Array:
-        """(regions,): the number of sites."""
+        """(regions,): the number of sites of each region."""
         return np.repeat(np.array([level.shape[1] for level in self.levels], np.int8), np.diff(self.level_starts))
 
     def sites(self, region: int) -> tuple[int, ...]:
@@ -69,7 +70,7 @@ class RegionGraph:
         return dict(zip(self.ancestor[span].tolist(), self.mask[span].tolist(), strict=True))
 
     def holders(self, subsets: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Batches of (row of `subsets`, region that contains it, its mask there)."""
+        """The regions that contain each subset, in batches of (row of `subsets`, region, the subset's mask there)."""
         for start, level in zip(self.level_starts, self.levels, strict=False):
             if level.shape[1] >= subsets.shape[1]:
                 for row, region, mask in _containments(subsets, level):
@@ -114,13 +115,13 @@ def build(clusters: Iterable[Array]) -> RegionGraph:
 
 
 def _ancestors(rows: Array, indexes: list[csr_array], offsets: Array) -> tuple[Array, Array, Array]:
-    """(row, a larger region that contains it, its mask there), sorted by row."""
-    found = [(np.zeros(0, np.int32),) * 3]
+    """The ancestors of the regions `rows`, as three arrays sorted by row: (row, ancestor, the row's mask there)."""
+    batches = [(np.zeros(0, np.int32),) * 3]
     for start, by_site in zip(offsets, indexes, strict=False):
         for row, region, mask in _batches(rows, by_site):
             inside = np.bitwise_count(mask) == rows.shape[1]
-            found.append((row[inside], region[inside] + np.int32(start), mask[inside]))
-    row, region, mask = map(np.concatenate, zip(*found, strict=True))
+            batches.append((row[inside], region[inside] + np.int32(start), mask[inside]))
+    row, region, mask = map(np.concatenate, zip(*batches, strict=True))
     order = np.argsort(row, kind="stable")
     return row[order], region[order], mask[order]
 
@@ -156,9 +157,9 @@ def _closure(basic: list[Array]) -> list[Array]:
     known = {level.shape[1]: level for level in _merge([*basic, *shared_ends])}
     newest = large
     while newest:
-        found = _merge(part for level in newest for other in large for part in _intersections(level, other))
+        intersections = _merge(part for level in newest for other in large for part in _intersections(level, other))
         newest = []
-        for level in found:
+        for level in intersections:
             old = known.get(level.shape[1], level[:0])
             both = np.concatenate([old, level])
             first = np.unique(row_keys(both), return_index=True)[1]
@@ -186,20 +187,20 @@ def _subsets(rows: Array, chosen: Array, masks: Array, count: int) -> Array:
     columns = []
     for _ in range(count):
         lowest_bit = masks & -masks
-        place = np.bitwise_count(lowest_bit - 1)
-        columns.append(rows.ravel()[chosen * rows.shape[1] + place])
+        position = np.bitwise_count(lowest_bit - 1)
+        columns.append(rows.ravel()[chosen * rows.shape[1] + position])
         masks = masks ^ lowest_bit
     return np.column_stack(columns)
 
 
 def _containments(rows: Array, regions: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Batches of (row, region of one level that contains it, its mask there)."""
+    """The `regions` of one level that contain each row, in batches of (row, region, the row's mask there)."""
     size = rows.shape[1]
     if size == regions.shape[1]:  # to contain is then to be equal, and a level is sorted
         keys = row_keys(np.concatenate([regions, rows]))
-        place = np.minimum(np.searchsorted(keys[: len(regions)], keys[len(regions) :]), len(regions) - 1)
-        (row,) = np.nonzero(keys[place] == keys[len(regions) :])
-        yield row, place[row], np.full(len(row), (1 << size) - 1, np.int32)
+        position = np.minimum(np.searchsorted(keys[: len(regions)], keys[len(regions) :]), len(regions) - 1)
+        (row,) = np.nonzero(keys[position] == keys[len(regions) :])
+        yield row, position[row], np.full(len(row), (1 << size) - 1, np.int32)
         return
     for row, region, mask in _overlaps(rows, regions):
         inside = np.bitwise_count(mask) == size
@@ -207,7 +208,7 @@ def _containments(rows: Array, regions: Array) -> Iterator[tuple[Array, Array, A
 
 
 def _overlaps(rows: Array, regions: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Batches of (row, region, mask of their common sites in the region), for every pair that shares a site.
+    """Every row and region that share a site, in batches of (row, region, mask of the shared sites in the region).
 
     Giving a region's i-th site the weight 2^i makes one sparse product compute all the masks.
     """
@@ -219,12 +220,12 @@ def _overlaps(rows: Array, regions: Array) -> Iterator[tuple[Array, Array, Array
 
 
 def _by_site(regions: Array, sites: int) -> csr_array:
-    """(sites, regions), with the bit of each site in each region."""
+    """(sites, regions): the sparse matrix with 2^i where a site is the i-th of a region."""
     return _incidence(regions, 1 << np.arange(regions.shape[1]), sites).T.tocsr()
 
 
 def _overlap_count(rows: Array, by_site: csr_array) -> int:
-    """How often a site of a row is a site of a region: the work of `_batches`."""
+    """The number of times that a site of a row is a site of a region, which is the work of `_batches`."""
     return int(np.diff(by_site.indptr)[rows].sum(dtype=np.int64))
 
 
@@ -234,7 +235,7 @@ def _check_overlaps(count: int) -> None:
 
 
 def _batches(rows: Array, by_site: csr_array) -> Iterator[tuple[Array, Array, Array]]:
-    """`_overlaps`, for regions that are already indexed by site."""
+    """The batches of `_overlaps`, for regions that are already indexed by `_by_site`."""
     step = max(1, len(rows) * _OVERLAPS_AT_ONCE // max(_overlap_count(rows, by_site), 1))
     for start in range(0, len(rows), step):
         incidence = _incidence(rows[start : start + step], np.ones(rows.shape[1]), by_site.shape[0])
@@ -243,7 +244,7 @@ def _batches(rows: Array, by_site: csr_array) -> Iterator[tuple[Array, Array, Ar
 
 
 def _incidence(rows: Array, weights: Array, sites: int) -> csr_array:
-    """(rows, sites), with `weights[i]` at the i-th site of each row."""
+    """(rows, sites): the sparse matrix with `weights[i]` at the i-th site of each row."""
     pointers = np.arange(0, rows.size + 1, rows.shape[1], dtype=np.int32)
     data = np.tile(weights.astype(np.int32), len(rows))
     return csr_array((data, rows.ravel().astype(np.int32), pointers), shape=(len(rows), sites))

@@ -18,12 +18,15 @@ def face_dimension(size: int) -> int:
 
 
 def faces_above(dim: int, face: int, larger: int) -> int:
-    """How many faces of dimension `larger` hold a given face of dimension `face`."""
+    """The number of faces of dimension `larger` that hold a given face of dimension `face`."""
     return (1 << (larger - face)) * comb(dim - face, larger - face)
 
 
 def counting_number(dim: int, k: int, face: int) -> int:
-    """Of a face of dimension `face`. Eq. (3) gives the alternating sum of the numbers of faces that hold it."""
+    """The counting number of a face of dimension `face`, with k-cubes as the basic clusters.
+
+    Eq. (3) makes it the alternating sum of the numbers of faces that hold it.
+    """
     return sum((-1) ** (larger - face) * faces_above(dim, face, larger) for larger in range(face, k + 1))
 
 

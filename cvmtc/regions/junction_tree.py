@@ -26,21 +26,21 @@ from cvmtc.regions.cycles import link_matrix
 from cvmtc.regions.graph import TooLargeError
 
 MAX_WIDTH = 24
-"""One message then takes 130 MB."""
+"""The largest width of a tree that is summed. One message then takes 130 MB."""
 MAX_WORK = 10**11
-"""The most states of all separators together: about half an hour."""
+"""The most states of all separators together. Summing them takes about half an hour."""
 _QUICK_WORK = 3 * 10**8
 """A tree with no more states than this is summed in a few seconds."""
 _QUICK_SITES = 2000
-"""On more sites, even the search for a tree is not quick."""
+"""The most sites for which the search for a tree is itself quick."""
 _MEASURED_WIDTH = 64
-"""An order is followed up to this width, to tell the user how far off the model is."""
+"""The width up to which an order is followed, so that a refusal can say how far past the limit the model is."""
 _GREEDY_SITES = 20_000
-"""A greedy order is too slow to find for a larger graph, unless that is nearly a tree."""
+"""The most sites for which the order of least degree is tried. It is too slow on more, except on a near-tree."""
 _NEARLY_A_TREE = 1.1
 """A graph is nearly a tree if it has fewer bonds than this for each site."""
 _FILL_SITES = 2000
-"""The order of least fill-in is slower still, and is tried only up to this many sites."""
+"""The most sites for which the order of least fill-in, the slowest to find, is tried."""
 _GOOD_ENOUGH = 64
 """No other order is tried if one needs fewer states than this for each site."""
 _TABLE_COST = 10
@@ -55,7 +55,7 @@ class JunctionTree:
 
     order: list[int]
     separators: list[set[int]]
-    """Of each site in `order`."""
+    """The separator of each site in `order`: its neighbours that are left when it is summed over."""
     sizes: list[int]
     """The number of states of each site and its separator together."""
     cost: int
@@ -63,6 +63,7 @@ class JunctionTree:
 
     @property
     def width(self) -> int:
+        """The size of the largest separator, as the number of Ising spins that would have as many states."""
         return max((max(self.sizes) - 1).bit_length() - 1, 0)
 
     @property
@@ -75,9 +76,9 @@ def junction_tree(model: Model) -> JunctionTree:
     """The cheapest tree that a few orders give. It is refused past `MAX_WIDTH` or `MAX_WORK`."""
     tree = _best_tree(model, _MEASURED_WIDTH)
     if tree is None or tree.width > MAX_WIDTH:
-        found = tree.width if tree else f"more than {_MEASURED_WIDTH}"
+        width = tree.width if tree else f"more than {_MEASURED_WIDTH}"
         raise TooLargeError(
-            f"the narrowest junction tree found has width {found}, and the limit for --cluster exact is {MAX_WIDTH}. "
+            f"the narrowest junction tree found has width {width}, and the limit for --cluster exact is {MAX_WIDTH}. "
             "Leave --cluster out for an approximation"
         )
     if tree.work > MAX_WORK:
@@ -126,7 +127,7 @@ def _best_tree(model: Model, widest: int) -> JunctionTree | None:
 
 
 def _badness(tree: JunctionTree) -> tuple[int, int]:
-    """Trees within the limit of width are compared by their work, and wider ones first by their width."""
+    """A key that sorts trees from best to worst: by their work within `MAX_WIDTH`, and beyond it first by width."""
     return max(tree.width, MAX_WIDTH), tree.work
 
 
@@ -164,14 +165,14 @@ class _Elimination:
         return self.graph[site]
 
     def degree(self, site: int) -> int:
-        """The number of states of its neighbours together. If they are too many, a huge number that grows with them."""
+        """The number of joint states of a site's neighbours; past `widest` of them, a huge one that grows with them."""
         around = self.neighbours(site)
         if len(around) > self.widest:
             return (1 << (4 * self.widest)) * len(around)
         return math.prod(map(self.states.__getitem__, around))
 
     def fill(self, site: int) -> int:
-        """How many pairs of its neighbours are not yet joined. If they are too many, a bound on that."""
+        """The number of pairs of a site's neighbours that are not yet joined; past `widest` of them, an upper bound."""
         around = self.neighbours(site)
         if len(around) > self.widest:
             return len(around) ** 2

@@ -34,7 +34,10 @@ MAX_UNKNOWNS = 4000
 _DISORDERED_UNKNOWNS = 500
 """The most fields of a quick rung with quenched disorder, counting those on its frozen variables."""
 _FOR_FAR_BONDS = ("ball",)
-"""A ball can cut through a ring and then overshoot, so it is on the ladder only if every other rung misses a bond."""
+"""The families that are on the ladder only if every other rung misses a bond.
+
+A ball can cut through a ring, and then overshoots.
+"""
 
 
 @dataclass(frozen=True)
@@ -43,9 +46,9 @@ class Rung:
 
     name: str
     sites: int
-    """In its largest cluster."""
+    """The number of sites of its largest cluster."""
     moments: int
-    """How many its regions share in a cell."""
+    """The number of moments in a cell that several regions share: see `shared_moments`."""
     missed: float
     """The part of the sum of |J| that lies in no cluster larger than a pair."""
     clusters: frozenset[Cluster] = field(repr=False)
@@ -54,7 +57,7 @@ class Rung:
 
 @lru_cache(maxsize=64)
 def shared_moments(regions: PeriodicRegions) -> int:
-    """How many products of basis functions in a cell lie in more than one region."""
+    """The number of products of basis functions in a cell that lie in more than one region."""
     inner = (region for region in regions.regions.values() if not region.basic)
     return sum(_owned(regions.lattice, region.sites, region.subregions) for region in inner)
 
@@ -95,11 +98,11 @@ def further_clusters(net: Net, start: Rung) -> dict[str, frozenset[Cluster]]:
 
     They are the members of each family, whether on the ladder or past its end, and `start` joined with each rung.
     """
-    found = {name: clusters for family in FAMILIES for name, clusters in _members(net, family)}
+    by_name = {name: clusters for family in FAMILIES for name, clusters in _members(net, family)}
     for rung in ladder(net):
         if not (rung.clusters <= start.clusters or start.clusters <= rung.clusters):
-            found[f"{start.name}{JOIN}{rung.name}"] = start.clusters | rung.clusters
-    return found
+            by_name[f"{start.name}{JOIN}{rung.name}"] = start.clusters | rung.clusters
+    return by_name
 
 
 def _members(net: Net, family: str) -> Iterator[tuple[str, frozenset[Cluster]]]:
@@ -138,26 +141,29 @@ def quick_rung(net: Net, name: str, clusters: frozenset[Cluster]) -> Rung | None
 
 
 def _owned(net: Net, sites: Cluster, parts: Iterable[int]) -> int:
-    """How many products on these sites lie in none of some parts of them."""
+    """The number of products on these sites that lie in none of the `parts`, which are masks."""
     return owned_products(space_of(net, sites), len(sites), parts)
 
 
 @lru_cache(maxsize=64)
 def _overlaps(net: Net, clusters: frozenset[Cluster]) -> dict[Cluster, int]:
-    """For each cluster that lies in no translate of another: how many of its products it shares with some other."""
+    """The number of products that each basic cluster shares with other clusters or with its own translates.
+
+    A cluster that lies in a translate of another is not basic, and is left out.
+    """
     holders: defaultdict[int, list[tuple[int, Site]]] = defaultdict(list)
     for index, cluster in enumerate(clusters):
         for site in cluster:
             holders[site[-1]].append((index, site))
-    found = {}
-    for own, cluster in enumerate(clusters):
+    shared_products = {}
+    for number, cluster in enumerate(clusters):
         masks: Counter[tuple[int, ...]] = Counter()  # for each cluster and translation, the sites that it shares
-        for place, site in enumerate(cluster):
+        for position, site in enumerate(cluster):
             for index, other in holders[site[-1]]:
-                masks[index, *map(sub, site, other)] += 1 << place
+                masks[index, *map(sub, site, other)] += 1 << position
         no_translation = (0,) * len(cluster[0])
-        del masks[own, *no_translation]
+        del masks[number, *no_translation]
         whole = (1 << len(cluster)) - 1
         if whole not in masks.values():
-            found[cluster] = net.states(cluster) - 1 - _owned(net, cluster, set(masks.values()))
-    return found
+            shared_products[cluster] = net.states(cluster) - 1 - _owned(net, cluster, set(masks.values()))
+    return shared_products

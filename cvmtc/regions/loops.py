@@ -18,11 +18,11 @@ from cvmtc.arrays import Array, ranges
 from cvmtc.lattices.net import Cluster, Net
 
 LONGEST_LOOP = 6
-"""In bonds: enough for the hexagons of the honeycomb and diamond lattices."""
+"""The most bonds of a loop that is weighed: enough for the hexagons of the honeycomb and diamond lattices."""
 _MOST_PATHS = 1500
-"""Of each length from each site. More are thinned out, which bounds the work on a lattice with many shells."""
+"""The most paths of each length from each site. More are thinned out, which bounds the work with many shells."""
 _MOST_LOOPS = 10_000
-"""Of each length in a cell, likewise."""
+"""The most loops of each length in a cell. More are thinned out, as paths are."""
 _CELLS = 128
 """A site is coded as one integer, whose digits in this base are its cell's coordinates."""
 
@@ -45,33 +45,33 @@ class Loops:
 
     def _paths_from(self, site: int) -> list[Paths]:
         """The self-avoiding paths from a site, for each number of bonds from none to half the longest loop."""
-        found: list[Paths] = [(np.array([[site]]), np.ones(1))]
+        by_length: list[Paths] = [(np.array([[site]]), np.ones(1))]
         first_bonds = np.cumsum(self._degrees) - self._degrees
         for _ in range(LONGEST_LOOP // 2):
-            paths, weights = found[-1]
+            paths, weights = by_length[-1]
             last = paths[:, -1] % self._per_cell
             row = np.repeat(np.arange(len(paths)), self._degrees[last])
             bond = ranges(first_bonds[last], self._degrees[last])
             ends = paths[row, -1] + self._steps[bond]
             is_new = (paths[row] != ends[:, None]).all(axis=1)
             longer = np.column_stack([paths[row], ends])[is_new]
-            found.append(_thinned(longer, (weights[row] * self._factors[bond])[is_new], _MOST_PATHS))
-        return found
+            by_length.append(_thinned(longer, (weights[row] * self._factors[bond])[is_new], _MOST_PATHS))
+        return by_length
 
     def _of_length(self, paths: list[list[Paths]], length: int) -> _Polygons:
         """The loops of `length` bonds, each made of two half paths.
 
         A loop is found from each of its sites, in both directions, so its weight is shared among those.
         """
-        closed = (_closed(own[length // 2], own[length - length // 2]) for own in paths)
-        found = [_thinned(loops, weights, _MOST_LOOPS // self._per_cell) for loops, weights in closed]
-        loops, weights = map(np.concatenate, zip(*found, strict=True))
+        closed = (_closed(from_site[length // 2], from_site[length - length // 2]) for from_site in paths)
+        per_site = [_thinned(loops, weights, _MOST_LOOPS // self._per_cell) for loops, weights in closed]
+        loops, weights = map(np.concatenate, zip(*per_site, strict=True))
         keys = np.array([self._triangles(loops[:, corners]) for corners in combinations(range(length), 3)])
         triangles, index = np.unique(keys, return_inverse=True)
         return _Polygons(length, weights / (2 * length), triangles, index.reshape(keys.shape))
 
     def _triangles(self, corners: Array) -> Array:
-        """For rows of three coded sites: a key that all their translates share."""
+        """A key for each row of three coded sites, which all translates of that triangle share."""
         first, second, third = corners.T
         span = self._per_cell * _CELLS ** (len(self._digits) - 1)
         return np.asarray(((second - first) * span + third - first) * self._per_cell + first % self._per_cell)
@@ -94,7 +94,7 @@ class _Polygons:
     triangles: Array
     """The distinct keys of three sites of a loop."""
     triangle_of: Array
-    """(choices of three corners, loops): the place in `triangles`."""
+    """(choices of three corners, loops): the index in `triangles` of those corners of that loop."""
 
     def can_be_cut_into(self, held: Array) -> Array:
         """Whether each loop has a triangulation made only of the triangles `held`.
@@ -120,7 +120,7 @@ def _ordered_triples(sites: int) -> Array:
 
 
 def _thinned(rows: Array, weights: Array, most: int) -> Paths:
-    """At most about this many rows, by Russian roulette with a fixed seed.
+    """A random sample of about `most` rows with their new weights, by Russian roulette with a fixed seed.
 
     A light row survives with a probability in proportion to its weight, and then stands for those that do not.
     """

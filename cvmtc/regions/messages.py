@@ -27,7 +27,7 @@ def owned_subsets(size: int, subregions: Iterable[int]) -> Array:
 
 
 def owned_products(space: Space, size: int, subregions: Iterable[int]) -> int:
-    """How many products of basis functions lie on the `owned_subsets`: the fields of one message to this region."""
+    """The number of products of basis functions on the `owned_subsets`: the fields of one message to this region."""
     is_owned = np.zeros(1 << size, bool)
     is_owned[owned_subsets(size, subregions)] = True
     return int(np.count_nonzero(space.by_support(is_owned)))
@@ -52,7 +52,7 @@ def is_gauge_free(graph: RegionGraph, region: int) -> bool:
 
 
 def parent_to_child_messages(graph: RegionGraph, region: int) -> int:
-    """How many parent-to-child messages carry a moment that this region owns: the Hasse edges above it."""
+    """The number of parent-to-child messages that carry a moment which this region owns: the Hasse edges above it."""
     return sum(len(parents(graph, child)) for child in (region, *graph.ancestors(region)))
 
 

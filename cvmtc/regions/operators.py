@@ -21,7 +21,7 @@ _ROUNDING = 1e-14
 
 
 class Operator(NamedTuple):
-    """constant + the sum over products q of coefficients[q] s_q, with q numbered as in `Space`."""
+    """A function of a region's state: constant + sum over q of coefficients[q] s_q, with q numbered as in `Space`."""
 
     coefficients: dict[int, float]
     constant: float
@@ -38,7 +38,7 @@ class _Expansion(NamedTuple):
     """One term, in a form that can be moved into any region that holds it."""
 
     products: list[tuple[list[tuple[Variable, int]], float]]
-    """Each as the basis functions of its variables, with its coefficient."""
+    """The products in the term, each as its (variable, basis function) pairs, with its coefficient."""
     constant: float
 
 
@@ -52,14 +52,14 @@ class Operators:
 
     def minus_energy(self, sites: Cluster, space: Space) -> Operator:
         """-E_r: the terms that lie within a region, without the uniform field."""
-        found = list(self.net.factors_within(sites))
-        for _, support in found:
+        factors = list(self.net.factors_within(sites))
+        for _, support in factors:
             if support not in self._energies:
                 self._energies[support] = self._expand(support, self.net.factors[support])
-        return _summed(space, [(places, self._energies[support]) for places, support in found])
+        return _summed(space, [(places, self._energies[support]) for places, support in factors])
 
     def in_field(self, sites: Cluster, space: Space) -> Operator:
-        """What the uniform field multiplies."""
+        """The sum over a region's sites of the quantity that the uniform field multiplies: s, for a spin."""
         return _summed(space, [((place,), self._fields[site[-1]]) for place, site in enumerate(sites)])
 
     def _expand(self, support: Cluster, table: Array) -> _Expansion:
@@ -84,7 +84,7 @@ class Operators:
 
 
 def _summed(space: Space, terms: list[tuple[tuple[int, ...], _Expansion]]) -> Operator:
-    """The sum of some terms, each given with the places of its sites in the region."""
+    """The sum of some terms, each given with the indices of its sites in the region."""
     coefficients: defaultdict[int, float] = defaultdict(float)
     for places, expansion in terms:
         for functions, value in expansion.products:

@@ -36,7 +36,7 @@ class Kind:
     sites: Array
     """The sites of its representative."""
     per_site: Fraction
-    """How many regions of this kind the lattice has for each site."""
+    """The number of regions of this kind for each site of the lattice."""
     stabiliser: Array
     """The permutations of its sites that the group makes."""
     space: Space
@@ -47,14 +47,14 @@ class Kind:
 
     @cached_property
     def canonical(self) -> Array:
-        """For each state or product of the region: the lowest-numbered one that the stabiliser maps it to."""
+        """The lowest-numbered image under the stabiliser, of each state or product of the region."""
         table = np.arange(self.space.size)
         for permutation in self.stabiliser[1:].tolist():
             np.minimum(table, self.space.into(self.space, permutation), out=table)
         return table
 
     def distinct(self, masks: list[int]) -> list[int]:
-        """Those of some masks that are the smallest in their orbits under the stabiliser."""
+        """The masks, of those given, that are the smallest in their orbits under the stabiliser."""
         chosen = np.array(masks, np.int64)
         has_site = (chosen[:, None] >> np.arange(self.size)) & 1
         images = has_site @ (1 << self.stabiliser.T)
@@ -67,15 +67,16 @@ class Kinds:
     def __init__(self, regions: PeriodicRegions, group: Group) -> None:
         self.group, self._lattice = group, regions.lattice
         self.all: list[Kind] = []
-        self._found: dict[tuple[bytes, int], tuple[int, Array]] = {}
+        self._kind_by_key: dict[tuple[bytes, int], tuple[int, Array]] = {}
+        """The number of each region's kind, and the index of each of its sites in the representative, by `_keys`."""
         for region in regions.regions.values():
             shape = np.array(region.sites, np.int64)
             for index, cell in enumerate(group.cell.cells):
-                if (shape.tobytes(), index) not in self._found:
+                if (shape.tobytes(), index) not in self._kind_by_key:
                     self._add(region, shape + np.append(cell, 0))
 
     def _keys(self, regions: Array) -> list[tuple[bytes, int]]:
-        """For (regions, sites, dim + 1), each sorted: its shape, and its first cell's place in the supercell."""
+        """A key for each region of a (regions, sorted sites, dim + 1) array: its shape, and its first cell's index."""
         firsts = regions[:, 0, :-1]
         shapes = regions.astype(np.int64)
         shapes[:, :, :-1] -= firsts[:, None]
@@ -88,20 +89,20 @@ class Kinds:
         flat = images.reshape(-1, images.shape[-1])
         orders = row_keys(flat - flat.min()).reshape(len(images), -1).argsort(axis=1)  # each sorts one image's sites
         sorted_images = np.take_along_axis(images, orders[..., None], axis=1)
-        own, *keys = self._keys(np.concatenate([sites[None], sorted_images]))
+        representative_key, *keys = self._keys(np.concatenate([sites[None], sorted_images]))
         for key, order in zip(keys, orders, strict=True):
-            self._found.setdefault(key, (len(self.all), order))
-        stabiliser = unique_rows(orders[[key == own for key in keys]])
+            self._kind_by_key.setdefault(key, (len(self.all), order))
+        stabiliser = unique_rows(orders[[key == representative_key for key in keys]])
         per_site = Fraction(len(set(keys)), len(self.group.cell) * self.group.per_cell)
         self.all.append(Kind(region, sites, per_site, stabiliser, space_of(self._lattice, region.sites)))
 
     def locate(self, sites: Array) -> tuple[int, Array]:
-        """The kind of the region with these sorted sites, and the place of each in the representative."""
-        return self._found[self._keys(sites[None])[0]]
+        """The number of the kind of the region with these sorted sites, and each site's index in the representative."""
+        return self._kind_by_key[self._keys(sites[None])[0]]
 
     def members(self) -> Iterator[tuple[int, Array, Array]]:
-        """Every region of the cell: its kind, its sites and their places in the representative."""
-        for (shape, cell), (index, places) in self._found.items():
+        """Every region of the supercell: the number of its kind, its sites, and their indices in the representative."""
+        for (shape, cell), (index, places) in self._kind_by_key.items():
             sites = np.frombuffer(shape, np.int64).reshape(len(places), -1)
             yield index, sites + np.append(self.group.cell.cells[cell], 0), places
 
@@ -112,7 +113,7 @@ class Frame:
 
     mask: int
     products: Array
-    """Numbered over the frame's own sites."""
+    """The products that the frame owns, numbered over the frame's sites alone."""
     slots: Array
     """The slot of each product, counted within the block."""
 
@@ -125,11 +126,11 @@ class Block:
     weight: Fraction
     """Counting number times regions per site."""
     span: slice
-    """Its slots among all the slots."""
+    """The range of the block's slots among all the slots."""
     products: Array
-    """A representative of each slot."""
+    """One product of the region for each slot."""
     slot_of: Array
-    """The slot of every product, or -1."""
+    """The slot of each product of the region, counted within the block; -1 if it has none."""
     frames: list[Frame]
     minus_energy: Operator
     in_field: Operator
@@ -148,7 +149,7 @@ class Layout:
         """`weight` replaces a kind's counting number times its regions per site, as `hypercubic` needs."""
         self.kinds, self.lattice = Kinds(regions, group), regions.lattice
         self.blocks: dict[int, Block] = {}
-        """By the number of their kind. A kind whose counting number is zero has none."""
+        """The blocks, by the number of their kind. A kind whose counting number is zero has none."""
         orbit_keys, owner_cells = self._add_blocks(weight)
         blocks = list(self.blocks.values())
 
@@ -157,15 +158,15 @@ class Layout:
         self.offset = owner_cells - group.cell.wrap(owner_cells)
         """The translation from the home supercell to each slot's product, which sets its Bloch phase."""
         self.copies = np.concatenate([np.bincount(block.slot_of + 1)[1:] for block in blocks])
-        """How many products of the region each slot stands for."""
+        """The number of products of its region that each slot stands for."""
         self.block_of = np.repeat(np.arange(len(blocks)), [len(block.products) for block in blocks])
-        """The place of each slot's block among the blocks."""
+        """The index of each slot's block among the blocks."""
         self.order = np.concatenate([block.kind.space.degrees(block.products) for block in blocks])[self.first]
         """The degree of each orbit's products: with two states, their number of spins."""
         self.site_slots = self._site_slots()
-        """For each slot whose product is a function of one spin: that spin's site."""
+        """The site of each slot whose product is a function of one spin, by slot."""
         self.site = np.full(len(self.first), -1)
-        """For an orbit of such slots, one of their sites, numbered within the supercell."""
+        """A site of each orbit of one-spin products, numbered within the supercell; -1 for any other orbit."""
         sites = np.array(list(self.site_slots.values()))
         self.site[self.orbit[list(self.site_slots)]] = group.cell.site_index(sites, group.per_cell)
 
@@ -197,14 +198,15 @@ class Layout:
         return np.concatenate(orbit_keys), np.concatenate(owner_cells)
 
     def _site_slots(self) -> dict[int, Array]:
-        found = {}
+        """The site of each slot whose product is a function of one spin, by slot."""
+        site_of_slot = {}
         for block in self.blocks.values():
             for (variable, stride), site in zip(block.kind.space.strides.items(), block.kind.sites, strict=False):
                 for product in range(stride, variable.states * stride, stride):
                     slot = int(block.slot_of[product])
                     if block.products[slot] == product:
-                        found[block.span.start + slot] = site
-        return found
+                        site_of_slot[block.span.start + slot] = site
+        return site_of_slot
 
     def _slots(self, kind: Kind, in_energy: list[int]) -> tuple[Array, list[Frame], Array, Array]:
         """The slots of one kind, grouped by their owners.
@@ -236,18 +238,18 @@ class Layout:
         return np.concatenate(products), frames, np.concatenate(keys), np.concatenate(cells)
 
     def embed(self, finer: Layout) -> Array:
-        """For each slot of a layout with less symmetry, the slot of this one that it equals."""
-        found = []
+        """The slot of this layout that each slot of `finer`, a layout with less symmetry, is equal to."""
+        slots = []
         for block in finer.blocks.values():
             index, places = self.kinds.locate(block.kind.sites)
-            own = self.blocks[index]
-            products = block.kind.space.into(own.kind.space, places.tolist())[block.products]
-            found.append(own.span.start + own.slot_of[products])
-        return np.concatenate(found)
+            coarse = self.blocks[index]
+            products = block.kind.space.into(coarse.kind.space, places.tolist())[block.products]
+            slots.append(coarse.span.start + coarse.slot_of[products])
+        return np.concatenate(slots)
 
 
 def _owners_and_unknowns(kind: Kind, in_energy: list[int]) -> tuple[Array, Array]:
-    """For each product of a region: the mask of its owner, and whether its theta can differ from zero."""
+    """Two arrays over a region's products: the mask of each one's owner, and whether its theta can be non-zero."""
     region, space = kind.region, kind.space
     whole = (1 << kind.size) - 1
     owner = np.full(whole + 1, whole, np.int32)

@@ -29,6 +29,7 @@ _MAX_BALL = 10_000
 MAX_REGIONS = 2000
 """The most regions in one cell."""
 SMALLER_CLUSTER = "Choose a smaller one, or --cluster auto; `table --lattice` lists those that fit"
+"""The advice that ends the refusal of a cluster that is too large."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class PeriodicRegions:
     group: Group
     """The operations that keep the couplings and the basic clusters."""
     regions: dict[Cluster, Region]
-    """From large to small."""
+    """The regions by their sites, from large to small."""
     patch: RegionGraph
     patch_sites: list[Site]
     """The lattice's site for each of the patch's."""
@@ -159,7 +160,7 @@ def _block(lattice: Net, name: str, sides: list[int]) -> Cluster:
 def _loops(lattice: Net, longest: int) -> list[Array]:
     """The chordless cycles, found in the ball of sites that one through the home cell can reach.
 
-    Of each length, no more are returned than it takes to pass the limit.
+    At most `MAX_PATCH` + 1 of each length are returned, which is enough to show that they are too many.
     """
     rim = lattice.home
     ball = set(rim)

@@ -36,17 +36,17 @@ FAMILIES = {
     "hops": range(1, 11),
     "ball": range(1, 21),
 }
-"""The values of N that each takes."""
+"""The families of rungs, with the values of N that each takes."""
 JOIN = "+"
 MAX_CLUSTERS = 300
 """The most basic clusters for each site of the cell."""
 _SAME_DISTANCE = 1.02
 """Distances within this ratio make one shell: a slightly strained crystal gets the clusters of the ideal one."""
 _NEIGHBOURHOOD = 500
-"""How many sites around each are looked at; far more than can share a cluster with it."""
+"""The number of sites around each site that are examined: far more than can share a cluster with it."""
 
 Distances = list[dict[Site, float]]
-"""From each site of the home cell to the other sites around it."""
+"""The distance from each site of the home cell to each of the sites around it."""
 
 
 def parse_rung(name: str) -> list[tuple[str, int]] | None:
@@ -98,16 +98,19 @@ def missed_bonds(net: Net, clusters: Iterable[Cluster]) -> list[Cluster]:
 
 @lru_cache(maxsize=64)
 def _by_diameter(net: Net, number: int) -> set[Cluster]:
+    """The clusters of `diameter:N`."""
     return _compact_sets(net, _lengths(net), _shell_radius(net, number))
 
 
 def _by_spans(net: Net, number: int) -> set[Cluster]:
+    """The clusters of `spans:N`."""
     clusters, strong = _by_diameter(net, number), skeleton(net)
     spans = (_between(strong, *bond) for bond in missed_bonds(net, clusters))
     return clusters | {span for span in spans if len(span) > 2}
 
 
 def _by_ball(net: Net, number: int) -> set[Cluster]:
+    """The clusters of `ball:N`."""
     radius = _shell_radius(net, number)
     balls = [
         (home, *(site for site, length in row.items() if length <= radius))
@@ -118,10 +121,12 @@ def _by_ball(net: Net, number: int) -> set[Cluster]:
 
 @lru_cache(maxsize=16)
 def _by_hops(net: Net, number: int) -> set[Cluster]:
+    """The clusters of `hops:N`."""
     return _compact_sets(net, _hops(net), number)
 
 
 def _by_rings(net: Net, number: int) -> set[Cluster]:
+    """The clusters of `rings:N`."""
     strong = skeleton(net)
     return {ring for ring in _rings(strong) if len(ring) <= number} | _by_hops(strong, 1)
 
@@ -178,7 +183,7 @@ def _lengths(net: Net) -> Distances:
 
 
 def _distance(distances: Distances, first: Site, second: Site) -> float:
-    """Between any two sites; infinite if they are outside each other's neighbourhood."""
+    """The distance between any two sites; infinite if they are outside each other's neighbourhood."""
     seen_from_first = (*map(sub, second[:-1], first), second[-1])
     return distances[first[-1]].get(seen_from_first, np.inf)
 
@@ -189,7 +194,7 @@ def _compact_sets(net: Net, distances: Distances, diameter: float) -> set[Cluste
     They are the maximal cliques of the graph that links every two sites within that distance. Each is found from its
     first site.
     """
-    found: set[Cluster] = set()
+    clusters: set[Cluster] = set()
     for home, row in zip(net.home, distances, strict=True):
         near = [site for site, distance in row.items() if distance <= diameter]
         if len(near) > 2**net.dim * MAX_CLUSTER_SITES:  # a ball of twice a cluster's width holds no more
@@ -209,8 +214,8 @@ def _compact_sets(net: Net, distances: Distances, diameter: float) -> set[Cluste
                 raise TooLargeError(
                     f"the {len(near)} sites around one form more basic clusters than the limit of {MAX_CLUSTERS}"
                 )
-            found.update(_pieces(net, (home, *(near[i] for i in bits(clique)))))
-    return found
+            clusters.update(_pieces(net, (home, *(near[i] for i in bits(clique)))))
+    return clusters
 
 
 def _maximal_cliques(links: list[int], allowed: int) -> Iterator[int]:
@@ -242,10 +247,10 @@ def _pieces(net: Net, sites: Cluster) -> list[Cluster]:
 
 @lru_cache(maxsize=8)
 def _rings(net: Net) -> set[Cluster]:
-    """Through each two bonds of a site, the shortest cycles that have no shortcut: on a planar lattice, its faces.
+    """The shortest cycles without a shortcut through each two bonds of a site: on a planar lattice, its faces.
 
-    By Euler's formula a cell has at least as many rings as bonds less sites. If it takes them, those with a shortcut
-    count too, from the shortest up.
+    By Euler's formula a cell has at least as many rings as bonds less sites. While there are fewer, cycles with a
+    shortcut are added too, from the shortest up.
     """
     cycles: dict[Cluster, bool] = {}  # whether each has a shortcut
     for home in net.home:
@@ -257,8 +262,8 @@ def _rings(net: Net) -> set[Cluster]:
                 if not goals or length > MAX_CLUSTER_SITES:
                     break
                 parents |= layer
-                found = [(home, *path) for goal in goals & set(layer) for path in _paths(parents, goal)]
-                cycles |= {at_origin(cycle): _has_shortcut(net, cycle) for cycle in found}
+                closed = [(home, *path) for goal in goals & set(layer) for path in _paths(parents, goal)]
+                cycles |= {at_origin(cycle): _has_shortcut(net, cycle) for cycle in closed}
                 goals -= set(layer)
     rings = {cycle for cycle, has_shortcut in cycles.items() if not has_shortcut}
     for length in sorted(set(map(len, cycles))):
@@ -271,7 +276,7 @@ def _rings(net: Net) -> set[Cluster]:
 def _has_shortcut(net: Net, cycle: Cluster) -> bool:
     """Whether some site is nearer to the opposite one than half the way round."""
     half, hops = len(cycle) // 2, _hops(net)
-    return any(_distance(hops, site, cycle[place - half]) < half for place, site in enumerate(cycle))
+    return any(_distance(hops, site, cycle[index - half]) < half for index, site in enumerate(cycle))
 
 
 def _paths(parents: dict[Site, list[Site]], site: Site) -> list[Cluster]:

@@ -30,12 +30,12 @@ class Variable(NamedTuple):
     """A spin, or a frozen variable of the disorder, within a region."""
 
     places: tuple[int, ...]
-    """The region's sites on which it sits: one, or the two ends of a bond."""
+    """The indices of the region's sites on which it sits: one site, or the two ends of a bond."""
     states: int
     is_frozen: bool = False
 
     def moved(self, places: Sequence[int] | dict[int, int]) -> Variable:
-        """The same variable in a region where site i has the place `places[i]`."""
+        """This variable in another region, in which site i has the index `places[i]`."""
         return Variable(tuple(sorted(places[place] for place in self.places)), self.states, self.is_frozen)
 
     @property
@@ -44,7 +44,7 @@ class Variable(NamedTuple):
 
     @property
     def basis(self) -> Array:
-        """(states, basis functions). They are orthogonal, and the first is constant."""
+        """(states, functions): the variable's basis functions. They are orthogonal, and the first is constant."""
         return (contrast_basis if self.is_frozen else spin_basis)(self.states)
 
 
@@ -86,7 +86,7 @@ class Space:
         return submasks(mask) if self.is_ising else self.part(mask).into(self, bits(mask))
 
     def outside(self, mask: int) -> Array:
-        """The states of the other variables; every state is one of these plus one of `inside(mask)`."""
+        """The states of the variables not wholly on `mask`. Every state is one of these plus one of `inside(mask)`."""
         others = [variable for variable in self.variables if variable.mask & ~mask]
         return digit_sums([variable.states for variable in others], [self.strides[variable] for variable in others])
 
@@ -96,12 +96,12 @@ class Space:
         return digit_sums(self.radices, [0 if v.mask & ~mask else next(strides) for v in self.variables])
 
     def by_support(self, values: Array) -> Array:
-        """A value for each set of sites, as one for each product: that of the sites on which it depends."""
+        """A value for each product, from `values` for each mask of sites: that of the sites on which it depends."""
         return values if self.is_ising else values[self._supports]
 
     @cached_property
     def _supports(self) -> Array:
-        """For each product, the mask of the sites on which it depends."""
+        """The mask of the sites on which each product depends."""
         supports = np.zeros(1, np.int32)
         for variable in self.variables:
             supports = np.concatenate([supports, *[supports | variable.mask] * (variable.states - 1)])
@@ -126,27 +126,29 @@ class Space:
 
     @cached_property
     def norms(self) -> Array:
-        """Of each product: its square, summed over the states."""
+        """The squared norm of each product: its square, summed over the states."""
         if self.is_binary:
             return np.full(self.size, float(self.size))
         return np.asarray(reduce(np.kron, [(v.basis**2).sum(axis=0) for v in self.variables[::-1]]))
 
     def log_weights(self, fields: Array) -> Array:
-        """In each state, the sum of the products times their fields. Several regions may come as rows."""
+        """The log-weight of each state: the sum of the products times their fields. Each row may be a region."""
         return walsh(fields) if self.is_binary else _apply(self._groups, fields)
 
     def fields(self, logs: Array) -> Array:
-        """The inverse of `log_weights`."""
+        """The field of each product, given the log-weight of each state: the inverse of `log_weights`."""
         if self.is_binary:
             return walsh(logs) / self.size
         return np.asarray(_apply([matrix.T for matrix in self._groups], logs) / self.norms)
 
     @cached_property
     def _groups(self) -> list[Array]:
+        """The basis as the few small Kronecker factors that the transforms apply in turn."""
         return self._joint_bases(_STATES_PER_PRODUCT)
 
     @cached_property
     def _lookups(self) -> list[Array]:
+        """The basis as the Kronecker factors in which `functions` looks its values up."""
         return self._joint_bases(_STATES_PER_LOOKUP)
 
     def _joint_bases(self, most: int) -> list[Array]:

@@ -27,7 +27,7 @@ from cvmtc.symbolic.steps import BETA_C, SHOWN_ORDER, Step
 Value = Any
 """A sympy expression, or a truncated power series."""
 Divide = Callable[[Value, Value], Value]
-"""The division that suits those values."""
+"""A function that divides one `Value` by another."""
 
 
 def plaquette_averages(t: Sequence[Value], P: Value, divide: Divide) -> tuple[list[Value], list[list[Value]]]:
@@ -100,7 +100,7 @@ def _plaquette_coupling(P: Value, x: Value, terms: int, divide: Divide) -> Value
 
 
 def steps(P: Fraction, dim: int | None, beta_c: float | None) -> Iterator[Step]:
-    """The derivation in one dimension, where the root is `beta_c`; or with no `dim` for a symbolic d."""
+    """The steps of the derivation in dimension `dim`, whose root is `beta_c`; with no `dim`, for a symbolic d."""
     p = sp.Rational(P.numerator, P.denominator)
     size = d if dim is None else sp.Integer(dim)
     t, C = sp.symbols("t_0:2"), sp.symbols("C_0:2")

@@ -86,7 +86,7 @@ _RING, _bond, _U, _u_P, _u_L, _ = sp.ring([sp.Dummy("bond"), U, u_P, u_L, d], sp
 @cache
 def _terms(trace: sp.Expr) -> list[tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]]:
     """Each term of a trace at u_P = u_L = 0, with the derivative of its exponent by either field."""
-    found = []
+    terms = []
     for term in sp.Add.make_args(traces()[trace]):
         count, power = term.as_coeff_Mul()
         # Write beta J in terms of the plaquette's bond, so that the exponent has whole coefficients.
@@ -94,8 +94,8 @@ def _terms(trace: sp.Expr) -> list[tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]]:
         exponent = _RING(shifted)
         weight = int(count) * _x ** int(exponent.coeff(_bond)) * _y ** int(exponent.coeff(_U))
         slopes = {u_P: exponent.diff(_u_P), u_L: exponent.diff(_u_L)}
-        found.append((weight, {field: _FIELD(slope.as_expr()) for field, slope in slopes.items()}))
-    return found
+        terms.append((weight, {field: _FIELD(slope.as_expr()) for field, slope in slopes.items()}))
+    return terms
 
 
 def _in_t(function: sp.Expr, y_squared: sp.Expr) -> sp.Expr:
@@ -160,10 +160,10 @@ def determinant() -> tuple[sp.Expr, sp.Expr]:
 
 @dataclass(frozen=True)
 class ClosedForm:
-    """beta J = sum of power * ln(base) / 2."""
+    """A formula for beta J: the sum over its terms of power * ln(base) / 2."""
 
     terms: tuple[tuple[sp.Expr, sp.Expr], ...]
-    """Each is (power, base)."""
+    """The terms of the sum, each as (power, base)."""
 
     def at(self, values: dict[sp.Symbol, sp.Expr]) -> ClosedForm:
         """The form with these values put in, and simplified."""

@@ -14,11 +14,11 @@ Step = tuple[str, sp.Expr, sp.Expr]
 """A sentence, and the two sides of the equation that it introduces."""
 BETA_C = sp.Symbol("beta_c") * J
 SHOWN_ORDER = 3
-"""A derivation ends with the series in 1/d to this order: the first that the plaquette gets wrong."""
+"""The order of the series in 1/d that ends a derivation: the first that the plaquette gets wrong."""
 
 
 def steps(dim: int | None) -> Iterator[Step]:
-    """The whole derivation in one dimension, or with no `dim` for a symbolic d."""
+    """The steps of the whole derivation in dimension `dim`; with no `dim`, for a symbolic d."""
     values = {} if dim is None else {d: sp.Integer(dim)}
     for name, left, right in _equations():
         yield name, left, right.xreplace(values)
