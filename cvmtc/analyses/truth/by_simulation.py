@@ -10,8 +10,10 @@ from cvmtc.analyses.truth.result import ANOTHER_ORDER, Extrapolation, found_at
 from cvmtc.errors import joined
 from cvmtc.lattices.cells import primitive
 
-SECONDS = 50.0
-"""The default budget, in nominal seconds of one core."""
+SECONDS = 30.0
+"""The default budget, in nominal seconds of one core. Two slow cores then finish within a minute."""
+_QUICK_SECONDS = 5.0
+"""The budget of a quick estimate."""
 
 
 def refusal(request: Request) -> str | None:
@@ -42,8 +44,9 @@ def compute(request: Request) -> Extrapolation:
     model = repr((net.sites, net.bonds, net.terms, net.spins, str(request.problem.disorder), field, request.seed))
     file = SamplesFile(placement.store, model, placement.resume)
     migration = Migration(file.v1_rows, request.seed)
+    seconds = _QUICK_SECONDS if request.is_quick else SECONDS * request.effort
     with Workers(request.thread_count) as workers:
-        resources = Resources(BatchRunner(placement, file, workers), workers, request.seed, SECONDS * request.effort)
+        resources = Resources(BatchRunner(placement, file, workers), workers, request.seed, seconds)
         found = simulate(net, field, hint, request.goal, resources, migration.sizes)
 
     notes = [ANOTHER_ORDER, *found.notes] if found.is_another_order else list(found.notes)

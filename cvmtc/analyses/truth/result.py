@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from cvmtc.errors import Status
 
 if TYPE_CHECKING:
-    from cvmtc.numeric.monte_carlo.simulation import Curve
+    from cvmtc.numeric.monte_carlo.findings import Curve
     from cvmtc.numeric.series.singularity import Estimate
     from cvmtc.numeric.strips.study import Finding
 

@@ -86,7 +86,7 @@ class Batch:
 
     @property
     def realizations(self) -> int:
-        return DISTINCT_LANES if self.order.piece.net.disorder else 1
+        return DISTINCT_LANES if self.order.piece.is_random else 1
 
     @property
     def ladder(self) -> Array:
@@ -107,12 +107,11 @@ class Batch:
         time = max(autocorrelation_time(values, self.realizations) for values in followed)
         structures = self.order.structure_factor(replicas.sample, self.shape, replicas.spins)
         structure = structures.mean(axis=-1)
-        own_waves = structure[tuple(self.order.places(self.shape).T)]
         return Measured(
             key=self.key,
             **self._reweighted(squares, totals, interactions),
             peak=peak_of(structures[..., lanes[: len(lanes) // 2].ravel()].mean(axis=-1)),
-            rivalry=float(structure.max() / max(own_waves.max(), TINY)),
+            rivalry=float(structure.max() / max(self.order.height_in(structure), TINY)),
             slowness=time / MEASURED_STEPS,
             work=replicas.work,
         )

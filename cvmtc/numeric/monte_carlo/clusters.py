@@ -34,7 +34,7 @@ from cvmtc.numeric.monte_carlo.sample import POTTS, Sample
 
 _WEAK_FRUSTRATION = 0.06
 """Up to this share of unsatisfied bonds, cluster updates were measured to be a gain."""
-_STIFF_BOND = 0.9
+STIFF_BOND = 0.9
 """Above this beta J, a spin that such a bond holds flips in less than one attempt of six."""
 _LABEL_SHIFT = 20
 """A label is the exponent of a float32 with the first three bits of its fraction: eight steps in each factor of two."""
@@ -77,7 +77,7 @@ def do_clusters_help(piece: Piece, pattern: Array | None, beta: float) -> bool:
 
 
 def is_stiff(piece: Piece, beta: float) -> bool:
-    return beta * max(piece.net.strengths.values()) > _STIFF_BOND
+    return beta * max(piece.net.strengths.values()) > STIFF_BOND
 
 
 def _frustration(piece: Piece, pattern: Array) -> float:

@@ -7,9 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from cvmtc.numeric.monte_carlo.order import Order
 from cvmtc.numeric.monte_carlo.scaling import Fit, fit_binder, fit_peaks, growth_exponent
 from cvmtc.numeric.monte_carlo.sizes import Noisy, Size
+from cvmtc.numeric.monte_carlo.survey import GROWTH
 from cvmtc.numeric.monte_carlo.universality import ISING, binder_priors, peak_priors
 from cvmtc.numeric.transition_kinds import CONTINUOUS, FIRST_ORDER
 
@@ -155,8 +158,23 @@ class Evidence:
             return False
         if not self.follows_order:
             return self.heat_grows
-        order_sharpens = self.inverse_nu.value > _LEAST_SHARPENING
-        return order_sharpens and (self.heat_grows or not self._may_be_kosterlitz_thouless)
+        if self._may_be_kosterlitz_thouless and not self.heat_grows:
+            return False
+        return self.inverse_nu.value > _LEAST_SHARPENING and not self._order_fades
+
+    @property
+    def _order_fades(self) -> bool:
+        """Whether m^2 falls faster with the size than at any critical point, even at the coldest beta.
+
+        That is so in two dimensions if frustration leaves a model critical only at T = 0. Its samples still seem to
+        order where the correlation length passes their own.
+        """
+        if self.order.piece.rank > 2 or self.order.period is None:
+            return False
+        pair = self._half_size, self.sizes[-1]
+        coldest = min(size.window[1] for size in pair)
+        susceptibilities = (size.sites * np.exp(size.log_squares(size.clipped(coldest))) for size in pair)
+        return growth_exponent(*pair, *susceptibilities).value < GROWTH.critical
 
     @property
     def heat_grows(self) -> bool:
@@ -167,7 +185,7 @@ class Evidence:
         """An order with several components may set in that way in two dimensions. Over these sizes it then seems to
         sharpen almost as at an Ising transition, but its specific heat does not grow."""
         piece = self.order.piece
-        return piece.rank == 2 and self.order.components > 1 and not piece.net.disorder
+        return piece.rank == 2 and self.order.components > 1 and not piece.is_random
 
     @property
     def shows_no_transition(self) -> bool:

@@ -72,6 +72,11 @@ class Piece:
         return len(self.periods)
 
     @property
+    def is_random(self) -> bool:
+        """Whether it has quenched disorder, so that its samples differ from each other."""
+        return len(self.net.random_factor.factors) > 1
+
+    @property
     def spins(self) -> tuple[Spin, ...]:
         return tuple(self.net.spins[site] for site in self.homes[:, -1])
 
@@ -145,6 +150,12 @@ class Piece:
 
 def scaled(shape: Shape, multiple: int) -> Shape:
     return tuple(multiple * side for side in shape)
+
+
+def cell_numbers(shape: Shape, offsets: Array) -> Array:
+    """(cells, offsets): the number of the cell at each offset from each cell, with periodic boundaries."""
+    cells = np.indices(shape).reshape(len(shape), -1, 1)
+    return np.asarray(np.ravel_multi_index(tuple(cells + offsets.T[:, None]), shape, mode="wrap"))
 
 
 def fits(pattern: Array, shape: Shape) -> bool:

@@ -20,7 +20,10 @@ from cvmtc.lattices.waves import EXACT_FRACTION, as_fraction, cartesian
 from cvmtc.numeric.monte_carlo.geometry import Piece, Shape
 from cvmtc.numeric.monte_carlo.lanes import DISTINCT_LANES, LANES
 from cvmtc.numeric.monte_carlo.sample import Sample
+from cvmtc.numeric.monte_carlo.sublattice_flips import waves_of_flips
 
+RIVAL = 1.6
+"""A wave replaces the expected one if its structure factor is this many times as high."""
 _LONGEST_PERIOD = 6
 """No symmetry of a crystal fixes a wave with a longer period."""
 _SAME_WAVE = 0.03
@@ -54,7 +57,10 @@ class Order:
         shifts = self._operations @ k - k
         shifts = shifts - np.rint(shifts)
         k = k + shifts[abs(shifts).max(axis=1) < _SAME_WAVE].mean(axis=0)
-        waves = np.round(self._operations @ k % 1, _DIGITS) % 1
+        images = self._operations @ k
+        if not (self.is_biased or self.is_quadrupolar):
+            images = np.concatenate([images + wave for wave in waves_of_flips(self.piece)])
+        waves = np.round(images % 1, _DIGITS) % 1
         star = tuple(sorted({*self.star, *map(tuple, waves.tolist())}))
         return replace(self, star=star, components=len(star), polarization=None)
 
@@ -100,6 +106,10 @@ class Order:
     def places(self, shape: Shape) -> Array:
         """(waves, rank): the indices of the nearest waves that fit a sample."""
         return np.unique(np.rint(np.round(np.array(self.star) * shape, _DIGITS // 2)).astype(int) % shape, axis=0)
+
+    def height_in(self, structure: Array) -> float:
+        """The largest value of a sample's structure factor at this order's waves."""
+        return float(structure[tuple(self.places(structure.shape).T)].max())
 
     def variables(self, sample: Sample, spins: Array) -> list[Array]:
         """Each variable of the (sites, LANES) spins as int8, with zeros at the vacancies."""

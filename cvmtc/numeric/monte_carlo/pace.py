@@ -14,8 +14,6 @@ AIMED_TIME = 5.0
 _LOCAL_EXPONENT = 2.1
 """The autocorrelation time of single flips grows as this power of the length."""
 _CLUSTER_EXPONENT = 0.8
-_SLOW_TIME = 12.0
-"""Without frustration, cluster updates are the cheaper once single flips take longer than this many moves."""
 _CLUSTER_TIME = 3.0
 """With cluster updates, the autocorrelation time is about this many moves."""
 _CLUSTER_COST = 4.5
@@ -46,7 +44,7 @@ class Pace:
         exponent = _CLUSTER_EXPONENT if self.uses_clusters else _LOCAL_EXPONENT
         time = self.time * growth ** (exponent / self.rank)
         pace = replace(self, sites=sites, time=time, move_seconds=self.move_seconds * growth)
-        if clusters_help and not self.uses_clusters and time > _SLOW_TIME:
+        if clusters_help and not self.uses_clusters and time > _CLUSTER_COST * _CLUSTER_TIME:
             return replace(pace, uses_clusters=True, time=_CLUSTER_TIME, move_seconds=_CLUSTER_COST * pace.move_seconds)
         return pace
 

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvmtc.arrays import Array
-from cvmtc.numeric.monte_carlo.geometry import Interaction, Piece, Shape
+from cvmtc.numeric.monte_carlo.geometry import Interaction, Piece, Shape, cell_numbers
 from cvmtc.numeric.monte_carlo.lanes import DISTINCT_LANES
 
 # The kinds of spin, each with its own update.
@@ -104,7 +104,7 @@ def build_sample(piece: Piece, shape: Shape, rng: np.random.Generator, realizati
     terms = [term for group in groups for term in group.terms]
     entries = np.concatenate([term.others for term in terms])
     around, column = np.unique(entries, axis=0, return_inverse=True)
-    neighbours = _cell_numbers(shape, around[:, :-1]) * len(piece.spins) + around[:, -1]
+    neighbours = cell_numbers(shape, around[:, :-1]) * len(piece.spins) + around[:, -1]
     entry_counts = [sum(len(term.others) for term in group.terms) for group in groups]
     couplings, occupied = _couplings(piece, shape, groups, rng, realizations)
     return Sample(
@@ -134,12 +134,6 @@ def _in_lanes(values: Array) -> Array:
     return np.ascontiguousarray(np.tile(values, DISTINCT_LANES // values.shape[1]), np.float32)
 
 
-def _cell_numbers(shape: Shape, offsets: Array) -> Array:
-    """(cells, offsets): the number of the cell that lies so far from each cell, with periodic boundaries."""
-    cells = np.indices(shape).reshape(len(shape), -1, 1)
-    return np.asarray(np.ravel_multi_index(tuple(cells + offsets.T[:, None]), shape, mode="wrap"))
-
-
 def _for_stored_spins(piece: Piece, interaction: Interaction) -> Interaction:
     """The same energy in terms of the stored integers. An even power of a spin with two states is a constant."""
     if piece.net.is_potts:
@@ -165,7 +159,7 @@ def _groups(piece: Piece) -> Iterator[_Group]:
             alike[int(sites[place, -1]), powers[place], J, term.powers].append(term)
     largest_spin = max(spin.states for spin in piece.spins) - 1
     for (site, power, J, other_powers), terms in sorted(alike.items(), key=lambda item: item[0]):
-        size = 1 if piece.net.disorder or not other_powers else _LARGEST_SUM // largest_spin
+        size = 1 if piece.is_random or not other_powers else _LARGEST_SUM // largest_spin
         for first in range(0, len(terms), size):
             yield _Group(site, power, J, terms[first : first + size])
 
@@ -187,9 +181,9 @@ def _couplings(
         (term,) = group.terms
         sites = piece.interactions[term.interaction].sites
         if disorder.is_on_sites:
-            its_cells = _cell_numbers(shape, sites[:, :-1] + term.origin)
+            its_cells = cell_numbers(shape, sites[:, :-1] + term.origin)
             factors[:, index] = drawn[its_cells, sites[:, -1]].prod(axis=1)
         elif len(sites) == 2:
-            factors[:, index] = drawn[_cell_numbers(shape, term.origin[None])[:, 0], term.interaction]
+            factors[:, index] = drawn[cell_numbers(shape, term.origin[None])[:, 0], term.interaction]
     occupied = drawn.reshape(-1, realizations) if disorder.is_on_sites else no_vacancies
     return (factors * clean).reshape(-1, realizations), occupied

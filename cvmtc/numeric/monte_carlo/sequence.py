@@ -11,11 +11,12 @@ from cvmtc.numeric.monte_carlo.batches import Batch
 from cvmtc.numeric.monte_carlo.clusters import do_clusters_help
 from cvmtc.numeric.monte_carlo.evidence import BARRIER, Evidence
 from cvmtc.numeric.monte_carlo.geometry import Shape
+from cvmtc.numeric.monte_carlo.order import RIVAL
 from cvmtc.numeric.monte_carlo.pace import Pace
 from cvmtc.numeric.monte_carlo.resources import Resources
 from cvmtc.numeric.monte_carlo.shapes import MOST_SITES, can_be_round, fitted_to, flat_shapes, similar_shapes
 from cvmtc.numeric.monte_carlo.sizes import Size
-from cvmtc.numeric.monte_carlo.survey import RIVAL, Survey
+from cvmtc.numeric.monte_carlo.survey import Survey
 from cvmtc.numeric.monte_carlo.windows import (
     SURVEY_ERROR,
     Window,

@@ -86,6 +86,15 @@ class Size:
         weights, *sums = np.maximum(np.concatenate([total, total - ladders], axis=1), _SMALLEST_MEAN)
         return CubicSpline(np.linspace(*self.window, weights.shape[1]), np.log(sums / weights), axis=2)
 
+    @property
+    def fine_betas(self) -> Array:
+        """A fine grid across the window, on which curves are searched and drawn."""
+        return np.linspace(*self.window, _FINE_POINTS)
+
+    def log_squares(self, beta: float) -> Array:
+        """ln <m^2>."""
+        return np.asarray(self._log_means(beta)[0])
+
     def binder(self, betas: Array | float) -> Array:
         """<m^4> / <m^2>^2 (Binder, Z. Phys. B 43, 119 (1981))."""
         squares, fourths, _ = self._log_means(betas)
@@ -116,7 +125,7 @@ class Size:
 
     def peak(self, curve: Curve) -> Noisy:
         """The beta of a curve's maximum. It is an end of the window if the curve is highest there."""
-        betas = np.linspace(*self.window, _FINE_POINTS)
+        betas = self.fine_betas
         values = curve(self, betas)
         top = int(values[0].argmax())
         if top in (0, len(betas) - 1):

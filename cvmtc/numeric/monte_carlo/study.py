@@ -54,7 +54,7 @@ def study(sizes: SizeSequence, goal: float) -> Coexistence | None:
 
 def _integrated(sizes: SizeSequence, window: tuple[float, float], goal: float) -> Coexistence | None:
     pattern = sizes.survey.pattern
-    if pattern is None or sizes.piece.net.disorder:
+    if pattern is None or sizes.piece.is_random:
         return None
     return integrate(sizes.resources, sizes.piece, pattern, window, goal, sizes.two_phases)
 

@@ -26,7 +26,7 @@ SWEEPS_IN_A_MOVE = 2
 """A *move* is this many Metropolis sweeps, and one cluster update if those are in use."""
 STEP_SECONDS = 1.5e-4
 """A *step* is some moves, a measurement and an exchange. This is its work in the interpreter."""
-_SECONDS = {"site": 55e-9, "group": 8e-9, "entry": 1.1e-9, "bond": 55e-9, "link": 3e-9}
+_SECONDS = {"site": 55e-9, "group": 8e-9, "entry": 1.1e-9, "bond": 55e-9, "link": 4e-9}
 """The work of each operation on all the lanes, as measured on one core with AVX2."""
 _GENERAL_SLOWDOWN = 1.7
 """The kernel for any spin and term is this many times slower than that for Ising spins."""

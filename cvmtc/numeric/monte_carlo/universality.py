@@ -90,7 +90,7 @@ def _misfit(order: Order, shape: Shape) -> float:
 
 
 def _omega(order: Order) -> float:
-    return _SLOW_OMEGA if order.piece.net.disorder or order.piece.rank > 3 else _TYPICAL_OMEGA
+    return _SLOW_OMEGA if order.piece.is_random or order.piece.rank > 3 else _TYPICAL_OMEGA
 
 
 def _ising_limit(order: Order, shape: Shape) -> Limit:
