@@ -12,7 +12,6 @@ from cvmtc import progress
 from cvmtc.numeric.jit import Workers
 from cvmtc.numeric.monte_carlo.batches import Batch, Measured
 
-
 HOPELESS = 0.05
 """The largest relative uncertainty with which a number is given. Beyond it the error bar itself cannot be trusted."""
 MORE_TIME = "a finer --precision allows more time"
