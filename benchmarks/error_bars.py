@@ -29,7 +29,9 @@ GROUPS = {
         "two-dimensional test models": true_values.two_dimensional_models,
         "fields, and magnets with several shells": true_values.fields_and_shells,
         "named planar lattices": true_values.named_planar,
-        "random planar lattices": partial(true_values.random_planar, 7),
+        "random planar lattices": partial(true_values.random_planar, 30),
+        "alloys that unmix": true_values.unmixing_alloys,
+        "alloys that order": true_values.ordering_alloys,
     },
     "strips": {
         "random planar lattices": partial(true_values.random_planar, 45),

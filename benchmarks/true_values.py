@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 import cvmtc
 from cvmtc.analyses.references import reference
@@ -186,3 +187,45 @@ def fields_and_shells():
     for name, (arguments, method) in BY_ANOTHER_METHOD.items():
         found = cvmtc.extrapolate(**arguments, method=method)
         yield Case(name, arguments, found.beta_c, found.uncertainty, method)
+
+
+def unmixing_alloys():
+    """The binodal of a ferromagnet is its spontaneous magnetization, (1 - k^2)^(1/8): Yang, Phys. Rev. 85, 808 (1952)
+    for the square lattice, and Potts, Phys. Rev. 88, 352 (1952) for the triangular one."""
+    moduli = {
+        "square": lambda beta: math.sinh(2 * beta) ** -4,
+        "triangular": lambda beta: 16 / (math.exp(4 * beta) + 3) / math.expm1(4 * beta) ** 3 * math.exp(4 * beta),
+    }
+    for (name, k_squared), x in product(moduli.items(), (0.005, 0.02, 0.06, 0.15, 0.3, 0.5)):
+        beta = brentq(lambda beta, k_squared=k_squared, x=x: 1 - k_squared(beta) - (2 * x - 1) ** 8, 0.1, 2)
+        yield Case(f"{name}, x = {x}", {"lattice": name, "composition": x}, beta, 0.0, "exact")
+
+
+def strip_magnetization(width, beta, field):
+    """The magnetization of the square antiferromagnet on a cylinder, from a plain transfer matrix."""
+    rows = np.array(list(product((1, -1), repeat=width)))
+    half_row = np.exp(beta * (field * rows - rows * np.roll(rows, 1, axis=1)).sum(axis=1) / 2)
+    bond = np.exp(-beta * np.outer((1, -1), (1, -1)))
+
+    def transfer(vector):
+        vector = half_row * vector
+        for _ in range(width):
+            vector = (bond @ vector.reshape(2, -1)).T
+        return half_row * vector.ravel()
+
+    _, vectors = eigsh(LinearOperator((len(rows),) * 2, transfer), 1, which="LA", v0=half_row)
+    return vectors[:, 0] ** 2 @ rows.mean(axis=1)
+
+
+def ordering_alloys():
+    """Points of the square antiferromagnet's critical line. Strips give T_c in a field, and the magnetization there,
+    extrapolated in 1 / width, gives the composition. Two lattices of equal parts have their zero-field T_c."""
+    widths = np.array([10, 12, 14, 16])
+    for field in (0.5, 1, 1.5, 2, 2.5, 3, 3.4):
+        beta = cvmtc.extrapolate("square", coupling=-1, field=field, method="strips").beta_c
+        ms = [strip_magnetization(width, beta, field) for width in widths]
+        x = round((1 + np.polyfit(1 / widths, ms, 3)[-1]) / 2, 5)
+        yield Case(f"square, x = {x}", {"lattice": "square", "coupling": -1, "composition": x}, beta, 0.0, "strips")
+    for name in ("bcc", "diamond"):
+        known, alloy = reference(name), {"lattice": name, "coupling": -1, "composition": 0.5}
+        yield Case(f"{name}, x = 0.5", alloy, known.beta_c, known.uncertainty, "published")

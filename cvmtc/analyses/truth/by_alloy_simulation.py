@@ -55,6 +55,8 @@ def _check(request: Request) -> None:
 
 
 def _simulated(request: Request, result: Extrapolation, composition: float) -> Extrapolation:
+    from cvmtc.analyses.truth.batch_runs import BatchRunner, Placement
+    from cvmtc.analyses.truth.samples_file import SamplesFile
     from cvmtc.numeric.jit import Workers
     from cvmtc.numeric.monte_carlo.alloy.onset import find_onset
     from cvmtc.numeric.monte_carlo.resources import Resources
@@ -63,13 +65,14 @@ def _simulated(request: Request, result: Extrapolation, composition: float) -> E
     goal = request.precision or GOAL
     budget = SECONDS * max(1.0, (GOAL / goal) ** 2)
     with Workers(request.thread_count) as workers:
-        resources = Resources(lambda _: (), workers, request.seed, budget)  # it runs no batches that could be stored
+        in_memory = SamplesFile(None, model="", resume=False)
+        resources = Resources(BatchRunner(Placement(), in_memory, workers), workers, request.seed, budget)
         found = find_onset(piece, 2 * composition - 1, goal, resources)
     beta, error = found.beta
     result = found_at(result, beta, error, joined("Monte Carlo", found.method) or "")
     if beta == math.inf:
-        return replace(result, note=found.note)
-    note = joined(found.note, precision_note(result, request.precision))
+        return replace(result, note=joined(*found.notes))
+    note = joined(*found.notes, precision_note(result, request.precision))
     return replace(_with_new_phase(result, request, piece, found), transition=found.kind, note=note)
 
 

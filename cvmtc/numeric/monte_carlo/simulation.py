@@ -43,9 +43,22 @@ def simulate(net: Net, field: float, hint: Hint, goal: float, resources: Resourc
     results = []
     for component in components:
         share = replace(resources, budget=resources.budget / len(components))
-        expected, period = _expected_order(net, component, field, hint)
-        results.append(_Simulation(share, expected, period, hint, goal, stored).transition())
+        results.append(simulate_component(net, component, field, hint, goal, share, stored))
     return min(results, key=lambda result: result.beta)
+
+
+def simulate_component(
+    net: Net,
+    component: Component,
+    field: float,
+    hint: Hint,
+    goal: float,
+    resources: Resources,
+    stored: Stored = lambda _: (),
+) -> Simulated:
+    """The hottest transition of one connected piece."""
+    expected, period = _expected_order(net, component, field, hint)
+    return _Simulation(resources, expected, period, hint, goal, stored).transition()
 
 
 def _expected_order(net: Net, component: Component, field: float, hint: Hint) -> tuple[Order, Shape]:

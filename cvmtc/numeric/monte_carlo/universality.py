@@ -24,7 +24,12 @@ class IsingClass:
 
     binder: float
     """<m^4> / <m^2>^2 at the critical point of a periodic cube or square."""
+    nu: float
+    """The exponent of the correlation length."""
+    beta: float
+    """The exponent of the order parameter."""
     omega: float
+    """The exponent of the leading correction to scaling."""
     obliqueness: float
     """How far that moves if the sides are not at right angles, as in the cell of the fcc or triangular lattice."""
     elongation: float
@@ -32,8 +37,8 @@ class IsingClass:
 
 
 ISING = {
-    2: IsingClass(binder=1.16792, omega=1.75, obliqueness=0.006, elongation=0.14),
-    3: IsingClass(binder=1.6036, omega=0.83, obliqueness=0.025, elongation=0.3),
+    2: IsingClass(binder=1.16792, nu=1.0, beta=0.125, omega=1.75, obliqueness=0.006, elongation=0.14),
+    3: IsingClass(binder=1.6036, nu=0.630, beta=0.326, omega=0.83, obliqueness=0.025, elongation=0.3),
 }
 """Salas and Sokal, J. Stat. Phys. 98, 551 (2000), and Hasenbusch, Phys. Rev. B 82, 174433 (2010). The effects of the
 shape are the rough sizes that Kamieniarz and Bloete found in two dimensions (J. Phys. A 26, 201), and we in three."""

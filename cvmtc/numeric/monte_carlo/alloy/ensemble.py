@@ -71,6 +71,11 @@ class Box:
         return self.piece.sites(self.shape)
 
     @property
+    def side(self) -> float:
+        """The side of a cube with as many sites."""
+        return float(self.sites ** (1 / self.piece.rank))
+
+    @property
     def sweep_seconds(self) -> float:
         """The nominal work of one sweep of all the lanes."""
         interactions = self.piece.interactions
@@ -141,6 +146,11 @@ class Ensemble:
             self.spins[self.rng.choice(in_excess, min(abs(flips), len(in_excess)), replace=False), lane] *= -1
         self._energy = measure_energy(self.box.sample, self.spins).sum(axis=0, keepdims=True)
         self._offset = np.array([self.spins.sum(axis=0, dtype=np.int32) - self._targets], np.float32)
+
+    def release(self, betas: Array | float, fields: Array | float) -> None:
+        """Let the composition of every lane go, at these betas and reduced fields."""
+        self.is_held = np.zeros(LANES, bool)
+        self.betas, self.fields = np.full(LANES, betas), np.full(LANES, fields)
 
     def sweep(self, sweeps: int) -> Array:
         """Attempt to flip every spin, so many times. Returns (4, LANES): the first fields of `Averages`."""

@@ -49,8 +49,13 @@ class Isopleth:
 
     @property
     def last_beta(self) -> float:
-        """That of this lane, or of the coldest."""
+        """The beta at which the disordered alloy ends, or else the coldest."""
         return float(self.betas[min(self.end, LANES - 1)])
+
+    @property
+    def last_field(self) -> float:
+        """The reduced field that holds the composition at `last_beta`."""
+        return float(self.fields[min(self.end, LANES - 1)])
 
     @property
     def fields(self) -> Array:

@@ -27,11 +27,11 @@ from cvmtc.numeric.monte_carlo.alloy.precipitation import (
     rough_beta,
     screened_structures,
 )
-from cvmtc.numeric.monte_carlo.alloy.runner import ADVICE, HOPELESS, Onset, Runner, betas_around
+from cvmtc.numeric.monte_carlo.alloy.runner import Onset, Runner, betas_around
 from cvmtc.numeric.monte_carlo.alloy.tangent import Precipitate
 from cvmtc.numeric.monte_carlo.geometry import Piece
 from cvmtc.numeric.monte_carlo.lanes import LANES
-from cvmtc.numeric.monte_carlo.resources import Resources
+from cvmtc.numeric.monte_carlo.resources import HOPELESS, MORE_TIME, Resources
 from cvmtc.numeric.monte_carlo.sizes import Noisy
 from cvmtc.numeric.transition_kinds import CONTINUOUS, FIRST_ORDER
 
@@ -101,7 +101,7 @@ def _survey(runner: Runner) -> Isopleth:
     """The isopleth over all temperatures, and then again with its lanes where the alloy is disordered."""
     box = runner.box(_SURVEY_PERIOD.get(runner.piece.rank, 2), _SURVEY_SITES)
     if 2 * isopleth.SWEEPS_PER_MEASURED * _SURVEY_SWEEPS * box.sweep_seconds > runner.resources.left / 2:
-        raise NoAnswerError("not-converged", "this expansion has too many terms for the work allowed; " + ADVICE)
+        raise NoAnswerError("not-converged", "this expansion has too many terms for the work allowed; " + MORE_TIME)
     betas = np.geomspace(*_FIRST_BETAS, LANES - 1) / runner.piece.net.local_field
     rough = runner.cooled(box, np.append(0, betas), _SURVEY_SWEEPS // 2)
     if rough.end == LANES:
@@ -127,7 +127,7 @@ def _unmixing(runner: Runner, alloy: Isopleth) -> Onset:
             error = math.hypot(result.gap.beta.error, beta - gaps[-2].beta.value)
     if len(gaps) < 2:
         raise NoAnswerError(
-            "not-converged", f"small samples unmix near T = {1 / beta:.3g}, but the gap was not located; {ADVICE}"
+            "not-converged", f"small samples unmix near T = {1 / beta:.3g}, but the gap was not located; {MORE_TIME}"
         )
     return Onset(
         beta=Noisy(beta, error),
@@ -142,7 +142,7 @@ def _unmixing(runner: Runner, alloy: Isopleth) -> Onset:
 def _lost_precipitate(leader: Precipitate) -> str:
     return (
         f"in small samples a second phase appears near T = {1 / rough_beta(leader):.3g}, but large ones did not "
-        f"confirm it; {ADVICE}"
+        f"confirm it; {MORE_TIME}"
     )
 
 
@@ -154,4 +154,4 @@ def _without_transition(alloy: Isopleth) -> Onset:
     if specific_heat > _SATURATED:
         raise NoAnswerError("not-converged", f"the alloy is disordered down to {coldest}, where the search stops")
     note = f"no transition found: the alloy is still disordered at {coldest}, where its energy has stopped falling"
-    return Onset(beta=Noisy(math.inf, 0.0), note=note)
+    return Onset(beta=Noisy(math.inf, 0.0), notes=(note,))

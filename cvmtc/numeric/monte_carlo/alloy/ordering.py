@@ -2,56 +2,56 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations
 
 import numpy as np
 
 from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
-from cvmtc.numeric.monte_carlo.alloy import crossings, structures
-from cvmtc.numeric.monte_carlo.alloy.crossings import Moments
-from cvmtc.numeric.monte_carlo.alloy.ensemble import Box
+from cvmtc.numeric.monte_carlo.alloy import structures
+from cvmtc.numeric.monte_carlo.alloy.boundary import BoundaryPoint, boundary_point, interpolated, transition_in_field
 from cvmtc.numeric.monte_carlo.alloy.isopleth import ORDERED, Isopleth
-from cvmtc.numeric.monte_carlo.alloy.precipitation import (
-    common_tangent,
-    is_same_phase,
-    strongest_wave_of,
-)
-from cvmtc.numeric.monte_carlo.alloy.runner import ADVICE, HOPELESS, Onset, Runner
-from cvmtc.numeric.monte_carlo.alloy.structures import Structure
+from cvmtc.numeric.monte_carlo.alloy.precipitation import common_tangent, is_same_phase, strongest_wave_of
+from cvmtc.numeric.monte_carlo.alloy.runner import Onset, Runner
 from cvmtc.numeric.monte_carlo.alloy.tangent import Precipitate
+from cvmtc.numeric.monte_carlo.findings import Simulated
+from cvmtc.numeric.monte_carlo.hint import Hint
 from cvmtc.numeric.monte_carlo.lanes import LANES
 from cvmtc.numeric.monte_carlo.order import Order
-from cvmtc.numeric.monte_carlo.shapes import similar_shapes
 from cvmtc.numeric.monte_carlo.sizes import Noisy
-from cvmtc.numeric.transition_kinds import CONTINUOUS, FIRST_ORDER
+from cvmtc.numeric.transition_kinds import CONTINUOUS
 
 _INSIDE_THE_ORDER = 4
-"""So many lanes past the end of the disordered alloy, its order is well formed."""
+"""This many lanes past the end of the disordered alloy, its order is well formed."""
 _SAME_COMPOSITION = 0.1
-"""In magnetization, for a choice among structures."""
-_FIRST_HALF_WIDTH = 0.2
-"""The correlation ratio is first measured within this share of the expected beta."""
-_NARROWEST = 0.02
-"""And at last within this one."""
-_REPEATS = 5
-"""So often the runs of a pair of sizes may be repeated."""
-_LONG_RANGE = 0.6
-"""On the cold side, long-range order keeps more than this share of its m^2 from one size to the next."""
+"""Structures whose magnetizations differ by less than this fit the alloy equally well."""
+_SHARES = (0.4, 0.7, 0.8, 0.8)
+"""The share of the remaining work that each field in turn may take. Two fields are needed, and are often enough."""
+_SHORTEST_STEP = 0.01
+"""The second field aims at least this far from the first in magnetization, so that the two give a slope."""
 
 
 def ordering(runner: Runner, alloy: Isopleth, k: Array, screened: list[Precipitate], tried: list[Precipitate]) -> Onset:
-    """For an alloy that orders by itself in the wave k. A large sample may still show hysteresis."""
-    order = Order(runner.piece, is_biased=True).at(k)
-    match = _order_with_wave(screened, order)
-    if match and not any(is_same_phase(own, match) for own in tried):
+    """The transition of an alloy that orders in the wave k.
+
+    A large sample may still show hysteresis. So a common tangent is sought first, with the `screened` structure that
+    has this wave, unless that is among those that have been `tried`.
+    """
+    match = _order_with_wave(screened, Order(runner.piece, is_biased=True).at(k))
+    if match and not any(is_same_phase(phase, match) for phase in tried):
         found = common_tangent(runner, match.structure, alloy.last_beta)
         if isinstance(found, Onset):
             return found
-    return _from_crossings(runner, alloy, order, match.structure if match else None)
+    is_symmetric = runner.m == 0 and runner.piece.net.is_even
+    hint = Hint(alloy.last_beta, is_biased=not is_symmetric, k=np.linalg.pinv(runner.piece.periods) @ k)
+    try:
+        onset = _in_zero_field(runner, hint) if is_symmetric else _along_the_boundary(runner, alloy, hint)
+    except NoAnswerError as error:
+        cooled = f"a cooled sample orders or freezes near T = {1 / alloy.last_beta:.3g}"
+        raise NoAnswerError(error.status, f"{cooled}. At its chemical potential, {error.reason}") from None
+    return replace(onset, structure=match.structure.spins if match else None)
 
 
 def _order_with_wave(screened: list[Precipitate], order: Order) -> Precipitate | None:
@@ -68,81 +68,60 @@ def _order_with_wave(screened: list[Precipitate], order: Order) -> Precipitate |
     return min(alike, key=lambda own: own.structure.period, default=None)
 
 
-def _from_crossings(runner: Runner, alloy: Isopleth, order: Order, start: Structure | None) -> Onset:
-    """From the correlation ratio in pairs of growing sizes. The drift of the crossing joins the error."""
-    period = order.period or _period_of(order, alloy.box.shape)
-    boxes = (Box(runner.piece, shape) for shape in similar_shapes(runner.piece, period))
-    beta, half_width, error = alloy.last_beta, _FIRST_HALF_WIDTH, math.inf
-    crossed: list[Noisy] = []
-    last = None
-    for small, large in pairwise(boxes):
-        work = 2 * (crossings.run_seconds(small) + crossings.run_seconds(large))
-        if work > runner.resources.left or error <= runner.goal * beta:
-            break
-        betas = beta * np.linspace(1 - half_width, 1 + half_width, crossings.TEMPERATURES)
-        pair = _moments(runner, [large, small], order, betas, start)
-        found = crossings.crossing(pair[1], pair[0])
-        for _ in range(_REPEATS):  # while noise hides the drift, more replicas help more than larger samples
-            is_noisy = found is None or found.error > runner.goal * beta
-            if not crossed or not is_noisy or work > runner.resources.left:
-                break
-            more = _moments(runner, [large, small], order, betas, start)
-            pair = [first.joined(second) for first, second in zip(pair, more, strict=True)]
-            found = crossings.crossing(pair[1], pair[0])
-        if found is None:
-            beta = beta if crossed else pair[0].steepest_rise()
-            half_width = max(_NARROWEST, half_width / 2) if pair[0].is_too_steep else half_width
-            if not crossed and last and not _has_long_range_order(*pair):
-                break
-            last = last if crossed else pair
+def _in_zero_field(runner: Runner, hint: Hint) -> Onset:
+    """The transition of equal parts in an expansion that is symmetric in the two species, whose field is zero."""
+    found = transition_in_field(runner, 0.0, hint, share=1.0)
+    assert found.uncertainty is not None
+    return _onset(runner, Noisy(found.beta, found.uncertainty), 0.0, [found])
+
+
+def _along_the_boundary(runner: Runner, alloy: Isopleth, hint: Hint) -> Onset:
+    """The transition from points of the boundary, whose fields close in on the alloy's by the secant method."""
+    field = alloy.last_field / (alloy.last_beta * runner.piece.spins[0].values[0])
+    points = [boundary_point(runner, field, hint, _SHARES[0])]
+    field = _second_field(points[0], runner.m)
+    for share in _SHARES[1:]:
+        nearest = min(points, key=lambda point: abs(point.field - field))
+        try:
+            points.append(boundary_point(runner, field, replace(hint, beta=nearest.beta.value), share))
+        except NoAnswerError:
+            if len(points) == 1 and share == _SHARES[-1]:
+                raise
+            field = (field + nearest.field) / 2  # it may lie beyond the last field in which anything orders
             continue
-        drift = abs(found.value - crossed[-1].value) if crossed else HOPELESS / 2 * found.value
-        beta, error, last = found.value, math.hypot(found.error, drift), pair
-        half_width = float(np.clip(3 * error / beta, max(_NARROWEST, half_width / 2), half_width))
-        crossed.append(found)
-    if last is None or not crossed or not _has_long_range_order(*last):
-        raise NoAnswerError(
-            "not-converged",
-            f"the alloy is disordered down to T = {1 / alloy.last_beta:.3g}. There it orders or freezes, but "
-            f"samples of several sizes agree on no transition; {ADVICE}",
-        )
-    largest = last[0]
-    kind = _kind_of(order, largest)
+        beta, field = interpolated(_best_pair(points, runner.m), runner.m)
+        if beta.error <= runner.goal * beta.value:
+            break
+    pair = _best_pair(points, runner.m)
+    beta, field = interpolated(pair, runner.m)
+    return _onset(runner, beta, field, [point.transition for point in pair])
+
+
+def _second_field(first: BoundaryPoint, m: float) -> float:
+    """A field that should give about the magnetization m, or one a little beyond it.
+
+    Along the boundary, m responds to the field about half as strongly as at a fixed temperature.
+    """
+    missing = m - first.m.value
+    step = np.copysign(max(abs(missing), _SHORTEST_STEP), missing)
+    return float(first.field + 2 * step / first.dm_dfield)
+
+
+def _best_pair(points: Iterable[BoundaryPoint], m: float) -> tuple[BoundaryPoint, BoundaryPoint]:
+    """The two points that give the smallest uncertainty at the magnetization m."""
+    return min(combinations(points, 2), key=lambda pair: interpolated(pair, m)[0].error)
+
+
+def _onset(runner: Runner, beta: Noisy, field: float, transitions: list[Simulated]) -> Onset:
+    """The result, with the kind and the order of the last of the transitions that it rests on."""
+    last = transitions[-1]
+    fields = "in zero field" if len(transitions) == 1 else "interpolated between two chemical potentials"
     return Onset(
-        beta=Noisy(crossed[-1].value, error),
-        kind=kind,
-        method=f"crossings of the correlation ratio at this composition, in up to {largest.box.sites:,} sites",
-        field=float(np.interp(beta, largest.betas, largest.fields.mean(axis=1))),
-        other_m=runner.m if kind == CONTINUOUS else None,
-        structure=start.spins if start else None,
-        wavevector=order.wavevector,
-        note=None if kind else "these sizes cannot tell a continuous transition from a weakly first-order one",
+        beta=beta,
+        kind=last.kind,
+        method=f"{fields}; {last.method}",
+        field=beta.value * field * runner.piece.spins[0].values[0],
+        other_m=runner.m if last.kind == CONTINUOUS else None,
+        wavevector=last.wavevector,
+        notes=last.notes,
     )
-
-
-def _moments(runner: Runner, boxes: list[Box], order: Order, betas: Array, start: Structure | None) -> list[Moments]:
-    """Two runs of each box."""
-    run = crossings.sample_order
-    tasks = [partial(run, box, order, runner.m, betas, start, runner.generator()) for box in boxes for _ in range(2)]
-    runs = runner.resources.run(tasks, f"correlation ratios of {boxes[0].sites:,} sites")
-    return [first.joined(second) for first, second in zip(runs[::2], runs[1::2], strict=True)]
-
-
-def _period_of(order: Order, shape: tuple[int, ...]) -> tuple[int, ...]:
-    """The cells after which the waves repeat that fit a sample of this shape."""
-    return tuple((shape // np.gcd.reduce([*order.places(shape), shape])).tolist())
-
-
-def _has_long_range_order(large: Moments, small: Moments) -> bool:
-    return bool(large.squares[-1].mean() > _LONG_RANGE * small.squares[-1].mean())
-
-
-def _kind_of(order: Order, largest: Moments) -> str | None:
-    """Continuous if Binder's ratio has no peak and Landau's rules allow it; in two dimensions they do not hold."""
-    if largest.shows_two_phases(order.components):
-        return FIRST_ORDER
-    if order.piece.rank == 2:
-        return CONTINUOUS if order.period else None
-    sums = (np.sum(waves, axis=0) for waves in combinations_with_replacement(order.star, 3))
-    has_cubic_invariant = any(np.allclose(total, np.rint(total)) for total in sums) and np.any(order.star)
-    return CONTINUOUS if order.components <= 3 and not has_cubic_invariant else None

@@ -20,9 +20,6 @@ from cvmtc.numeric.monte_carlo.sizes import Noisy
 
 _FEWEST_SOLUTES = 20
 """A sample holds at least so many atoms of the rarer component."""
-HOPELESS = 0.05
-"""A relative uncertainty beyond which the error bar itself cannot be trusted."""
-ADVICE = "a finer --precision allows more time"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +37,7 @@ class Onset:
     structure: Array | None = None
     """A block of its ideal order, if that is known. It is uniform in a miscibility gap."""
     wavevector: tuple[float, ...] | None = None
-    note: str | None = None
+    notes: tuple[str, ...] = ()
 
 
 class Runner:

@@ -152,8 +152,7 @@ def compare(structure: Structure, isopleth: Isopleth, box: Box, sweeps: int, rng
 def _in_fields(box: Box, start: Array, betas: Array, fields: Array, rng: np.random.Generator) -> Ensemble:
     """Replicas at fixed fields that all start from one configuration."""
     ensemble = Ensemble(box, rng, 0.0)
-    ensemble.is_held = np.zeros(LANES, bool)
-    ensemble.betas, ensemble.fields = np.full(LANES, betas), np.full(LANES, fields)
+    ensemble.release(betas, fields)
     ensemble.start_from(start)
     return ensemble
 

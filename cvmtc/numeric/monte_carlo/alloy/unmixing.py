@@ -29,8 +29,6 @@ from cvmtc.numeric.monte_carlo.universality import ISING
 
 MOST_RUNS = 8
 """Of one box."""
-_EXPONENTS = {2: (1.0, 0.125), 3: (0.630, 0.326)}
-"""nu and beta of the Ising class, by the dimension."""
 _SWEEPS_PER_AREA = {2: 8, 3: 20}
 """A run measures for so many sweeps times the square of the side."""
 _SETTLING = 0.4
@@ -118,12 +116,8 @@ def _jackknife(blocks: Array) -> Array:
     return np.array([total / BLOCKS, *((total - block) / (BLOCKS - 1) for block in blocks)])
 
 
-def _side(box: Box) -> float:
-    return float(box.sites ** (1 / box.piece.rank))
-
-
 def _sweeps(box: Box) -> int:
-    return round(_SWEEPS_PER_AREA[box.piece.rank] * _side(box) ** 2)
+    return round(_SWEEPS_PER_AREA[box.piece.rank] * box.side**2)
 
 
 def run_seconds(box: Box) -> float:
@@ -140,8 +134,7 @@ class _Search:
 
     def zero_of(self, rising: Callable[[Peaks], float]) -> tuple[Noisy, Peaks] | None:
         """The beta at which a function that rises with beta is zero, and the peaks there."""
-        nu, _ = _EXPONENTS[self.box.piece.rank]
-        trusted = _TRUSTED * _side(self.box) ** (-1 / nu)
+        trusted = _TRUSTED * self.box.side ** (-1 / ISING[self.box.piece.rank].nu)
         while True:
             profile = self.profiles[-1]
             beta = self._root(profile, rising, 0)
@@ -187,7 +180,7 @@ def _gap(search: _Search, m: float) -> Gap | None:
         return Gap(beta, peaks.field, peaks.low if is_high else peaks.high, is_critical=False)
     if not (found := search.zero_of(lambda peaks: critical_ratio - peaks.binder)):
         return None
-    return _continued(m, *found, apart, wide, _EXPONENTS[rank][1])
+    return _continued(m, *found, apart, wide, ISING[rank].beta)
 
 
 def _continued(m: float, critical: Noisy, top: Peaks, apart: Noisy, wide: Peaks, exponent: float) -> Gap:
