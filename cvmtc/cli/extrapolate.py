@@ -153,6 +153,7 @@ def _alloy_report(scan: Scan, compositions: list[float], plot: str | None, setti
 
 
 def _report_of(results: list[cvmtc.Extrapolation]) -> Report:
+    """The report for models in a field, with the exact values where `--digits` asked for them."""
     rows = [
         {**row, "beta_c": result.precise_beta_c or result.beta_c, "t_c": result.precise_t_c or result.t_c}
         for row, result in zip(rows_of(results, _COLUMNS), results, strict=True)

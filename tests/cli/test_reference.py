@@ -13,7 +13,7 @@ import cvmtc
 from cvmtc.analyses.critical_point import CriticalPoint
 from cvmtc.analyses.lattice.true_values import differences
 from cvmtc.analyses.references import Reference
-from cvmtc.analyses.truth import extrapolation
+from cvmtc.analyses.truth import by_simulation, extrapolation
 from cvmtc.cli.headline import rounded
 
 NEW_COLUMNS = ["reference_t_c", "reference_t_c_uncertainty", "reference_transition"]
@@ -70,6 +70,7 @@ def test_a_list_can_ask_for_references_and_draw_them(cli, tmp_path):
 def test_without_a_reference_the_note_gives_a_command_that_runs(cli, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(extrapolation, "QUICK_BUDGET", 1e-6)
+        patch.setattr(by_simulation, "_QUICK_SECONDS", 1e-6)
         result = cli("critical --coupling 2 --set J2=-0.2 --csv --lattice", CONFIGS / "j1-j2-scan.toml")
     assert (result.status, [result.rows[0][name] for name in NEW_COLUMNS]) == (0, ["", "", ""])
     _, *words = shlex.split(result.rows[0]["note"].split("`")[-2])

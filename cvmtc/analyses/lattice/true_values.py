@@ -52,11 +52,11 @@ def computed_reference(problem: Problem, field: float, effort: str, guide: Latti
 
 def alloy_reference(problem: Problem, composition: float) -> Reference | None:
     """The true transition at a fixed composition; None if the simulation has none."""
-    from cvmtc.analyses.truth.by_alloy_simulation import alloy_transition
+    from cvmtc.analyses.truth.extrapolation import true_transition
     from cvmtc.analyses.truth.request import Request
 
     try:
-        result = alloy_transition(Request(problem), composition)
+        result = true_transition(Request(problem, composition=composition))
     except InputError:  # the simulation does not take this model
         return None
     if result.beta_c is None:

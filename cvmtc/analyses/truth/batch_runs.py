@@ -15,6 +15,8 @@ from cvmtc.numeric.monte_carlo.batches import Batch, Measured
 
 @dataclass(frozen=True)
 class Placement:
+    """The options `--jobs`, `--scheduler`, `-o` and `--resume`."""
+
     jobs: int | None = None
     scheduler: str | None = None
     store: FilePath | None = None
@@ -23,14 +25,17 @@ class Placement:
 
 @dataclass(frozen=True)
 class BatchRunner:
-    """Each batch is seeded by its key, so no result depends on where or when it was computed."""
+    """Runs the batches that the file does not hold yet.
+
+    Each batch is seeded by its key, so no result depends on where or when it was computed.
+    """
 
     placement: Placement
     file: SamplesFile
     workers: Workers
 
     def __call__(self, batches: Sequence[Batch]) -> Iterator[Measured]:
-        """The results, in any order."""
+        """The results of all the batches, stored or new, in any order."""
         finished = self.file.finished
         new = [batch for batch in batches if batch.key not in finished]
         yield from [finished[batch.key] for batch in batches if batch.key in finished]
@@ -44,6 +49,7 @@ class BatchRunner:
 
     @contextmanager
     def _results(self, batches: list[Batch]) -> Iterator[Iterator[Measured]]:
+        """Start the batches on processes if those were asked for, and else on the threads."""
         jobs, scheduler = self.placement.jobs, self.placement.scheduler
         if batches and (jobs or scheduler):
             with run_tasks(batches, jobs or 1, scheduler) as results:

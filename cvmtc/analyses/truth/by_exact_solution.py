@@ -19,8 +19,11 @@ _GUARD_DIGITS = 5
 def without_transition(request: Request) -> Extrapolation | None:
     """The result for a model that is known to have no transition, whichever method was asked for; else None."""
     is_chain = request.is_written_out and connected_dimension(request.net) < 2
-    if is_chain or not request.problem.has_bonds:
+    is_pure_component = request.composition in (0, 1)
+    if is_chain or is_pure_component or not request.problem.has_bonds:
         return _no_transition(request, "there is no transition")
+    if request.composition is not None:
+        return None
     if request.is_in_field and request.net.is_ferromagnet:
         return _no_transition(
             request, "there is no transition: a field rounds that of a ferromagnet off (Lee and Yang)"
@@ -46,6 +49,7 @@ def refusal(request: Request) -> str | None:
 
 
 def compute(request: Request) -> Extrapolation:
+    """The zero of Kac and Ward's determinant, to the digits that were asked for."""
     assert request.planar_solution is not None
     result = found_at(request.blank, request.planar_solution.beta, 0.0, "exact: Kac and Ward's determinant")
     result = replace(result, transition="continuous")

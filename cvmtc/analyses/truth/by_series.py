@@ -22,6 +22,7 @@ def refusal(request: Request) -> str | None:
 
 
 def compute(request: Request) -> Extrapolation:
+    """The series' estimate. With the method `auto`, it gives way to a simulation wherever that does better."""
     can_simulate = request.method == AUTO and request.is_written_out
     if not can_simulate:
         return _expanded(request, give_up_above=None)
@@ -36,6 +37,7 @@ def compute(request: Request) -> Extrapolation:
 
 
 def _expanded(request: Request, give_up_above: float | None) -> Extrapolation:
+    """Expand the series. It stops early if it will not reach the uncertainty `give_up_above`."""
     from cvmtc.analyses.truth.series_expansion import STEPS, Effort, from_series
 
     order = request.order or MAX_ORDER

@@ -6,14 +6,13 @@ from dataclasses import replace
 from typing import Unpack
 
 from cvmtc.analyses.critical_point import MAX_FIELD
-from cvmtc.analyses.truth import by_exact_solution, by_series, by_simulation, by_strips
-from cvmtc.analyses.truth.by_alloy_simulation import alloy_transition
+from cvmtc.analyses.truth import by_alloy_simulation, by_exact_solution, by_series, by_simulation, by_strips
 from cvmtc.analyses.truth.by_series import MAX_ORDER, MIN_ORDER
 from cvmtc.analyses.truth.request import AUTO, Request, Route
 from cvmtc.analyses.truth.result import Extrapolation, precision_note, relative_uncertainty
 from cvmtc.errors import InputError, NoAnswerError, checked, choice, joined, real, whole
 from cvmtc.files import FilePath
-from cvmtc.lattices.composition import checked_compositions
+from cvmtc.lattices.composition import check_binary, checked_compositions
 from cvmtc.lattices.connectivity import connection_notes
 from cvmtc.lattices.material import checked_digits
 from cvmtc.models.samples import MAX_SEED
@@ -21,6 +20,8 @@ from cvmtc.readers.catalog import LatticeSpec, ModelOptions, resolve
 
 ROUTES = (by_exact_solution.ROUTE, by_strips.ROUTE, by_series.ROUTE, by_simulation.ROUTE)
 """In the order in which `auto` tries them: the quickest first."""
+ALLOY_ROUTES = (by_alloy_simulation.ROUTE,)
+"""The routes at a fixed composition."""
 METHODS = (AUTO, *(route.name for route in ROUTES))
 
 MAX_DIGITS = 1000
@@ -71,20 +72,24 @@ def extrapolate(
         raise InputError("--jobs, --scheduler and --resume are for the samples of --disorder; use --threads")
     if resume and store is None:
         raise InputError("--resume needs the file of the earlier run; add -o FILE")
+    if composition is not None:
+        (composition,) = checked_compositions([composition])
+        check_binary(problem.model)
+        if field:
+            raise InputError("a composition takes the place of a field; give one or the other")
     request = Request(
         problem,
         field=real("the field", field, -MAX_FIELD, MAX_FIELD),
+        composition=composition,
         precision=None if precision is None else real("the precision", precision, FINEST_PRECISION, ROUGHEST_PRECISION),
         seed=whole("the seed", seed, 0, MAX_SEED),
         order=None if order is None else whole("the order", order, MIN_ORDER, MAX_ORDER),
         digits=checked_digits(digits, MAX_DIGITS, problem.material),
         threads=None if threads is None else whole("the number of threads", threads, 1, 256),
-        method=_implied(choice("method", method, METHODS), order, digits),
+        method=_implied(choice("method", method, METHODS), order, digits, composition),
         previous=previous,
         placement={"jobs": jobs, "scheduler": scheduler, "store": store, "resume": resume},
     )
-    if composition is not None:
-        return checked(alloy_transition(request, *checked_compositions([composition])), strict)
     return checked(true_transition(request), strict)
 
 
@@ -125,16 +130,18 @@ def _is_final(result: Extrapolation, request: Request) -> bool:
 
 def _routes_for(request: Request) -> list[Route]:
     """The routes that the user allows and that apply to the model."""
-    allowed = [route for route in ROUTES if request.method in (AUTO, route.name)]
+    routes = ROUTES if request.composition is None else ALLOY_ROUTES
+    allowed = [route for route in routes if request.method in (AUTO, route.name)]
     applying = [route for route in allowed if route.refusal(request) is None]
     if not applying:
         raise InputError(allowed[-1].refusal(request))
     return applying
 
 
-def _implied(method: str, order: int | None, digits: int | None) -> str:
+def _implied(method: str, order: int | None, digits: int | None, composition: float | None) -> str:
     """The method, where an option belongs to only one."""
-    for option, value, needed in (("--order", order, "series"), ("--digits", digits, "exact")):
+    options = ("--order", order, "series"), ("--digits", digits, "exact"), ("--composition", composition, "monte-carlo")
+    for option, value, needed in options:
         if value is not None:
             if method not in (AUTO, needed):
                 raise InputError(f"{option} is for --method {needed}; leave it out")

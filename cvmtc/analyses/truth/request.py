@@ -28,6 +28,8 @@ FRUSTRATED_GOAL = 2.5e-3
 """The default for a frustrated model, whose simulation can flip only single spins."""
 QUENCHED_GOAL = 1.5e-3
 """The default for an average over samples of disorder."""
+ALLOY_GOAL = 5e-3
+"""The default at a fixed composition, so that the true value is within 1%."""
 QUICK_GOAL = 3e-3
 """The goal of a quick estimate, for any model."""
 
@@ -51,6 +53,8 @@ class Request:
 
     problem: Problem
     field: float = 0.0
+    composition: float | None = None
+    """The fraction of up spins, if that is held fixed instead of the field."""
     method: str = AUTO
     precision: float | None = None
     """The relative uncertainty that the user asked for."""
@@ -58,9 +62,9 @@ class Request:
     """The work allowed, as a share of each route's default. Work is counted and never timed."""
     seed: int = 0
     order: int | None = None
-    """At which to stop the series."""
+    """The order at which to stop the series."""
     digits: int | None = None
-    """Of the exact solution."""
+    """The number of digits that are wanted of the exact solution."""
     threads: int | None = None
     known_search: LatticeSearch | None = None
     """A cluster approximation that has been solved already, to serve as the guide."""
@@ -92,12 +96,16 @@ class Request:
 
     @property
     def is_quick(self) -> bool:
+        """Whether this is the quick estimate that `critical` prints beside a cluster's value."""
         return self.budget < 1
 
     @property
     def default_goal(self) -> float:
+        """The relative uncertainty to reach if the user asks for none."""
         if self.is_quick:
             return QUICK_GOAL
+        if self.composition is not None:
+            return ALLOY_GOAL
         if self.net.disorder:
             return QUENCHED_GOAL
         return UNFRUSTRATED_GOAL if self.is_unfrustrated else FRUSTRATED_GOAL
@@ -145,10 +153,13 @@ class Request:
     @property
     def blank(self) -> Extrapolation:
         """The result before anything is known."""
-        return Extrapolation(lattice=self.problem.name, field=self.field, unit=self.problem.material.unit)
+        blank = Extrapolation(lattice=self.problem.name, field=self.field, unit=self.problem.material.unit)
+        return blank if self.composition is None else replace(blank, composition=self.composition, field=None)
 
     @property
     def guided(self) -> Extrapolation:
-        """The result with only the guiding cluster's columns filled."""
+        """The result with only the guiding cluster's columns filled. An alloy is simulated without a guide."""
+        if self.composition is not None:
+            return self.blank
         found = self.cluster_transition
         return replace(self.blank, cluster=self.search.system.cluster, cvm_beta_c=found.beta if found else None)

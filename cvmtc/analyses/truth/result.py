@@ -22,51 +22,54 @@ _NEAR_ENOUGH = 1.5
 
 @dataclass(frozen=True, kw_only=True)
 class Extrapolation:
+    """The true transition of a model. Its fields are the columns of `cvmtc extrapolate`."""
+
     lattice: str
     beta_c: float | None = None
     uncertainty: float | None = None
-    """Of beta_c. The true value should lie within twice this."""
+    """The uncertainty of beta_c. The true value should lie within twice this."""
     t_c: float | None = None
     method: str | None = None
     """It starts with `exact`, `transfer matrix`, `high-temperature series` or `Monte Carlo`."""
     status: Status = "ok"
     order: int | str | None = None
-    """Of the series. At a fixed composition: the name of the phase that appears, as in `critical`."""
+    """The order of the series. At a fixed composition: the name of the phase that appears, as in `critical`."""
     cvm_beta_c: float | None = None
-    """For comparison: from `cluster`."""
+    """For comparison, the beta_c that `cluster` gives."""
     note: str | None = None
     evidence: tuple[Estimate, ...] = dataclasses.field(default=(), repr=False)
     """The `family`, `order` and `beta` of every approximant."""
     cluster: str | None = None
-    """The one that picked the order: the lattice's default, or that of `auto` if the default has no answer."""
+    """The cluster that picked the order: the lattice's default, or that of `auto` if the default has no answer."""
     transition: str | None = None
     """`continuous` or `first-order`; None if the method cannot tell."""
     t_c_uncertainty: float | None = None
     wavevector: tuple[float, ...] | None = None
-    """Of the order that a simulation found, or that the strips were fitted to."""
+    """The wavevector of the order that a simulation found, or that the strips were fitted to."""
     field: float | None = 0.0
-    """At a fixed composition: the one that holds it at the transition."""
+    """The uniform field. At a fixed composition, it is the field that holds the alloy at its transition."""
     precise_beta_c: Decimal | None = None
     precise_t_c: Decimal | None = None
-    """These two have the `digits` that were asked for."""
+    """`precise_beta_c` and `precise_t_c` have the `digits` that were asked for."""
     curves: tuple[Curve, ...] = dataclasses.field(default=(), repr=False)
     """For each size of a simulation: `x` and `y` of Binder's ratio, with its `errors`; or of a histogram."""
     unit: str | None = None
-    """Of fields and energies. If there is one, temperatures are in kelvin."""
+    """The unit of fields and energies. If there is one, temperatures are in kelvin."""
     eta: float | None = None
     nu: float | None = None
-    """These two exponents of a continuous transition are measured on strips."""
+    """The exponents `eta` and `nu` of a continuous transition are measured on strips."""
     universality: str | None = None
     """`Ising`, `three-state Potts` or `four-state Potts`, if both exponents agree with that class."""
     strips: Finding | None = dataclasses.field(default=None, repr=False)
-    """Their `crossings`, and the `curves` of their scaled gaps."""
+    """The strips' `crossings`, and the `curves` of their scaled gaps."""
     composition: float | None = None
     """The fraction of up spins, if that was fixed."""
     composition_ordered: float | None = None
-    """That of the phase which then appears."""
+    """The composition of the phase that appears at the transition."""
 
 
 def found_at(result: Extrapolation, beta: float, uncertainty: float | None, method: str) -> Extrapolation:
+    """The result with a transition at beta, or with none if beta is infinite."""
     if beta == math.inf or uncertainty is None:
         return replace(result, beta_c=math.inf, t_c=0.0, method=method, status="no-transition")
     return replace(

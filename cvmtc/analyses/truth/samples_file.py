@@ -35,6 +35,8 @@ _KEY_PREFIX = "k"
 
 
 class SamplesFile:
+    """The finished batches by their keys, kept in step with the file."""
+
     def __init__(self, path: FilePath | None, model: str, resume: bool) -> None:
         """Without a path, the batches are only kept in memory. `model` is any text that identifies the run."""
         self.finished: dict[str, Measured] = {}
@@ -51,6 +53,7 @@ class SamplesFile:
             self._load(text)
 
     def add(self, result: Measured) -> None:
+        """Keep a finished batch. The file is written now and then."""
         self.finished[result.key] = result
         self._file.changed()
 
@@ -81,7 +84,7 @@ class SamplesFile:
                     )
 
     def _read_row(self, cells: dict[str, str]) -> bool:
-        """Whether it is whole."""
+        """Keep the batch of one row. It returns False if the row is damaged."""
         version, _, digest = cells["run"].partition("-")
         if len(digest) != len(self._digest):
             return False
@@ -103,6 +106,7 @@ class SamplesFile:
 
 
 def _as_v1_row(key: str, numbers: dict[str, Array]) -> RowV1 | None:
+    """The row of version 1 that these numbers make; None if they make none."""
     squares, fourths, variances, slowness, work = (numbers[name] for name in _V1_COLUMNS[1:-1])
     has_curves = len(squares) == len(fourths) == len(variances) > 1
     has_singles = len(slowness) == len(work) == 1
@@ -112,6 +116,7 @@ def _as_v1_row(key: str, numbers: dict[str, Array]) -> RowV1 | None:
 
 
 def _as_measured(key: str, numbers: dict[str, Array]) -> Measured | None:
+    """The batch that these numbers make; None if they make none."""
     shape = (DISTINCT_LANES, GRID_POINTS)
     has_sums = all(len(numbers[name]) == math.prod(shape) and numbers[name].min() >= 0 for name in _SUMS)
     has_singles = all(len(numbers[name]) == 1 for name in _SINGLE_NUMBERS)

@@ -44,11 +44,13 @@ _ROUNDS = 5
 _FARTHEST = 0.3
 """A round's beta is sought within this share of the survey's."""
 _FEWEST_ROWS = 4
-"""Fewer give no error bar."""
+"""A size with fewer rows has no error bar."""
 
 
 @dataclass(frozen=True, eq=False)
 class RowV1:
+    """A batch as cvmtc 0.3.0 stored it: the means of m^2, m^4 and the energy's variance at each beta."""
+
     key: str
     squares: Array
     fourths: Array
@@ -59,7 +61,7 @@ class RowV1:
 
 @dataclass(frozen=True)
 class _Settings:
-    """Those that the batches of one size share."""
+    """The settings that the batches of one size share."""
 
     shape: Shape
     beta: float
@@ -68,6 +70,8 @@ class _Settings:
 
 
 class Migration:
+    """Finds the settings of the stored rows, and hands them to a simulation as sizes."""
+
     def __init__(self, rows: Mapping[str, RowV1], seed: int) -> None:
         self._seed = seed
         self._scan = [row for row in rows.values() if len(row.squares) == _SCAN_TEMPERATURES]
@@ -75,7 +79,7 @@ class Migration:
         """The rows whose settings have not been found."""
 
     def sizes(self, survey: Survey) -> list[Size]:
-        """Those of the survey's piece that were in equilibrium."""
+        """The stored sizes of the survey's piece that were in equilibrium."""
         piece = survey.order.piece
         found = []
         for settings in self._candidates(survey):
@@ -98,7 +102,7 @@ class Migration:
                 keys = self._keys(piece, _Settings(shapes[-1], beta, half_widths[-1], steps))
                 if any(key in self.unmatched for key in islice(keys, 2)):
                     yield from (
-                        _Settings(shape, beta, own, steps) for shape, own in zip(shapes, half_widths, strict=True)
+                        _Settings(shape, beta, width, steps) for shape, width in zip(shapes, half_widths, strict=True)
                     )
 
     def _variances_at_crossings(self) -> list[float]:
@@ -121,6 +125,7 @@ class Migration:
             yield hashlib.sha256(f"{start}, {self._seed}, {number})".encode()).hexdigest()[:16]
 
     def _take_rows(self, piece: Piece, settings: _Settings) -> list[RowV1]:
+        """Remove the rows that have these settings from the unmatched ones, and return them."""
         keys = islice(self._keys(piece, settings), 2 * len(self.unmatched) + _SCAN_TEMPERATURES)
         return [self.unmatched.pop(key) for key in keys if key in self.unmatched]
 
@@ -131,6 +136,7 @@ def _binder_ratio(rows: list[RowV1]) -> Array:
 
 
 def _round_shapes(piece: Piece, period: Shape) -> Iterator[list[Shape]]:
+    """The three shapes of each round in turn."""
     block = round_block(piece, period)
     shortest = int(np.ceil(np.maximum(2 * piece.reach, _SHORTEST_SIDE) / block).max())
     multiple = next(each for each in count(shortest) if piece.sites(scaled(block, each)) >= _FEWEST_SITES)
@@ -144,7 +150,7 @@ def _half_width(beta: float, variance: float) -> float:
 
 
 def _five_digit_numbers_around(beta: float) -> list[float]:
-    """The nearest first."""
+    """The betas that a round may have had, the nearest to this one first."""
     step = 10.0 ** (math.floor(math.log10((1 - _FARTHEST) * beta)) - 4)
     numbers = {float(f"{number:.5g}") for number in np.arange((1 - _FARTHEST) * beta, (1 + _FARTHEST) * beta, step)}
     return sorted(numbers, key=lambda number: abs(number - beta))

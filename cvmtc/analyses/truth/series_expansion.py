@@ -41,7 +41,7 @@ _SETTLED_HIGH = 1e-5
 _TRIAL = 0.1
 """If another route waits, the series has this share of its steps to show that it can reach the goal."""
 _PROMISING = 8.0
-"""After that it goes on only while its uncertainty is within so many times the goal."""
+"""After that it goes on only while its uncertainty is within this many times the goal."""
 _LONGEST_LOOP = 8
 """The search for the lattice's shortest loop stops at this length."""
 
@@ -65,7 +65,7 @@ class Effort:
     steps: float
     order: int
     precision: float | None
-    """Relative; None to go on until the steps are spent."""
+    """The relative uncertainty to reach; None to go on until the steps are spent."""
     give_up_above: float | None
     """The relative uncertainty that another route would reach, if one waits."""
     threads: int
@@ -105,13 +105,12 @@ def _reported(
     unit = max(abs(bond.J) for bond in net.bonds)
     gamma = " to ".join(f"{gamma:.6g}" for gamma in gammas)
     method = f"high-temperature series; assumes the {kind} exponent gamma = {gamma}"
+    caveat = "with frustration, the estimate holds only if the order sets in continuously"
     return replace(
         found_at(result, found.beta / unit, found.uncertainty / unit, method),
         order=order,
         transition="continuous" if net.is_ferromagnet else None,
-        note=None
-        if net.is_ferromagnet
-        else "with frustration, the estimate holds only if the order sets in continuously",
+        note=None if net.is_ferromagnet else caveat,
         evidence=tuple(replace(estimate, beta=estimate.beta / unit) for estimate in found.estimates),
     )
 
@@ -127,7 +126,7 @@ def _in_high_dimension(dim: int, effort: Effort) -> tuple[int, Singularity]:
 
 
 def _require_continuous(found: Transition, cluster: str) -> None:
-    """A cluster's verdict decides what is tried. It is never reported as the truth."""
+    """Refuse a series unless the cluster finds a continuous transition to an order of the spins."""
     if found.kind == "first-order":
         raise NoAnswerError(
             "breakdown",

@@ -35,7 +35,10 @@ _CONTINUOUS_POTTS = 4
 
 
 def from_strips(request: Request) -> Extrapolation:
-    """Guided by a small cluster, since the best can take longer than the strips; by the best if that finds no order."""
+    """The transition of the layer that orders first, from strips of growing width.
+
+    A small cluster guides them, since the best can take longer than the strips. The best is used if that has no order.
+    """
     net = primitive(without_spectators(request.net))
     result = request.blank
     try:

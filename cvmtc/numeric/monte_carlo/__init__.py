@@ -4,12 +4,14 @@
 |---|---|
 | the sample | `geometry` and `shapes` say which; `sample` lays it out as arrays |
 | the updates | `updates` flips single spins, and `clusters` clusters; both on the `lanes`, with `random_numbers` |
-| the measurements | `energy` and `order` |
+| the measurements | `energy`, and `order` with `sublattice_flips` |
 | one run | `tempering` and `reweighting` make a batch (`batches`) |
 | a first look | `survey` compares two `scans`, starting from a `hint` |
 | the sizes | `sequence` adds them, with `windows` and `pace`; `sizes` holds their curves; `study` decides what to run |
 | finite-size scaling | `scaling` fits, with the priors of `universality`; `evidence` says what the sizes show |
-| first-order transitions | `coexistence` integrates free energies |
+| first-order transitions | `coexistence` integrates free energies, by the rules of `integration` |
+| the result | `findings` |
+| a fixed composition | the package `alloy` |
 | the budget and the threads | `resources` |
 
 These words are used throughout:

@@ -22,12 +22,14 @@ from cvmtc.numeric.monte_carlo.sample import build_sample
 from cvmtc.numeric.monte_carlo.tempering import Replicas, autocorrelation_time, first_lanes, temper
 
 ANNEALING_STEPS = 10
+"""A batch is cooled for this many steps, then settles for the discarded ones, and is then measured."""
 DISCARDED_STEPS = 45
 MEASURED_STEPS = 150
 STEPS = ANNEALING_STEPS + DISCARDED_STEPS + MEASURED_STEPS
 GRID_POINTS = 13
 """The measurements are reweighted to this many betas, evenly spaced from one end of the ladder to the other."""
 _CLEAN_RUNGS = 8
+"""The rungs of a ladder without disorder. The lanes then hold eight independent ladders."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +38,13 @@ class Measured:
 
     key: str
     weights: Array
-    """Their mean over the ladders of one sample is 1."""
+    """The sums of the weights. Their mean over the ladders of one sample is 1."""
     squares: Array
-    """Of m^2."""
+    """The sums of m^2."""
     fourths: Array
-    """Of m^4."""
+    """The sums of m^4."""
     variances: Array
-    """Of the energy, about the mean of its sample."""
+    """The sums of the squared deviations of the energy from the mean of its sample."""
     histogram: Array
     """(2, points): the energy between sites, per site, and its density at the beta where it varies most. It differs
     between two phases even where the total energy hardly does."""
@@ -55,7 +57,7 @@ class Measured:
     slowness: float
     """The autocorrelation time, as a share of the measured steps."""
     work: float
-    """In nominal seconds."""
+    """The nominal seconds that the batch took."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +71,13 @@ class Batch:
     window: tuple[float, float]
     """The smallest and the largest beta."""
     moves: int
-    """In each step."""
+    """The number of moves in each step."""
     uses_clusters: bool
     pattern: Array | None
     """The states of a block of cells. Half of the replicas start from copies of it, the others from random spins."""
     seed: int
     number: int
+    """It tells apart the batches that have the same settings."""
 
     @cached_property
     def key(self) -> str:
@@ -86,10 +89,12 @@ class Batch:
 
     @property
     def realizations(self) -> int:
+        """The number of different samples of disorder in the lanes."""
         return DISTINCT_LANES if self.order.piece.is_random else 1
 
     @property
     def ladder(self) -> Array:
+        """The betas of the rungs."""
         rungs = LANES // self.realizations if self.realizations > 1 else _CLEAN_RUNGS
         return np.linspace(*self.window, rungs)
 
@@ -132,7 +137,9 @@ class Batch:
         """The fields of `Measured` that depend on beta, from (steps, rungs, ladders) measurements."""
         betas = np.linspace(*self.window, GRID_POINTS)
         samples = np.split(totals, self.realizations, axis=-1)
-        weights = np.concatenate([weights_at(betas, self.ladder, own) * own.shape[-1] for own in samples], axis=-1)
+        weights = np.concatenate(
+            [weights_at(betas, self.ladder, energies) * energies.shape[-1] for energies in samples], axis=-1
+        )
 
         def sums(values: Array | float) -> Array:
             return np.asarray((weights * values).sum(axis=(1, 2)).T)

@@ -64,7 +64,7 @@ def allows_clusters(piece: Piece) -> bool:
 
 
 def do_clusters_help(piece: Piece, pattern: Array | None, beta: float) -> bool:
-    """Whether they are allowed and worth their cost, near a beta at which a block of cells is the ordered state.
+    """Whether cluster updates are allowed and worth their cost near beta, where `pattern` is the ordered state.
 
     Under frustration the clusters span the sample before the spins order, so that they only flip it as a whole. They
     still help where some bonds are so stiff that single spins hardly ever flip.
@@ -77,6 +77,7 @@ def do_clusters_help(piece: Piece, pattern: Array | None, beta: float) -> bool:
 
 
 def is_stiff(piece: Piece, beta: float) -> bool:
+    """Whether the strongest bond makes single flips rare at this beta."""
     return beta * max(piece.net.strengths.values()) > STIFF_BOND
 
 
@@ -91,6 +92,7 @@ def _frustration(piece: Piece, pattern: Array) -> float:
 
 
 def bonds_of(sample: Sample) -> Bonds:
+    """The bonds of a sample, as the cluster update reads them."""
     cells = np.arange(len(sample.neighbours))[:, None]
     groups = np.repeat(np.arange(len(sample.power)), np.diff(sample.first_entry))
     entries = np.flatnonzero((sample.others[groups] == 1) & (sample.entry_power == 1))
@@ -122,6 +124,7 @@ def swendsen_wang(
 
 
 def _flip_clusters(sample: Sample, bonds: Bonds, spins: Array, betas: Array, streams: Array) -> int:
+    """One Swendsen-Wang update of spins that have a sign. It returns the links crossed."""
     frozen = np.empty(len(bonds.ends), np.uint64)
     labels = np.empty((len(spins), LANES), np.int8)
     _freeze_bonds(bonds, sample.couplings, spins, betas.astype(np.float32)[None], streams, frozen)
@@ -147,7 +150,10 @@ def _random_label(streams: Array) -> Lanes:
 
 @lean_kernel
 def _label_and_flip(bonds: Bonds, frozen: Array, spins: Array, streams: Array, labels: Array, is_new: Array) -> int:
-    """`is_new` marks the sites whose label has not yet been offered to their neighbours."""
+    """Spread the labels until none changes, and flip the clusters with odd ones. It returns the links crossed.
+
+    `is_new` marks the sites whose label has not yet been offered to their neighbours.
+    """
     sites = len(spins)
     for site in range(sites):
         store(labels, site, _random_label(streams))

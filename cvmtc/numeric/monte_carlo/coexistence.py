@@ -24,6 +24,7 @@ from numpy.polynomial import Polynomial
 from cvmtc.arrays import Array
 from cvmtc.numeric.monte_carlo.energy import INTERACTION
 from cvmtc.numeric.monte_carlo.geometry import Piece, Shape, scaled, tiled
+from cvmtc.numeric.monte_carlo.integration import BLOCKS, gauss_rule, pinning_rule
 from cvmtc.numeric.monte_carlo.lanes import LANES
 from cvmtc.numeric.monte_carlo.resources import Resources
 from cvmtc.numeric.monte_carlo.sample import Sample, build_sample, stored_spins
@@ -40,19 +41,19 @@ _COLD = slice(_NODES, None)
 _SETTLING_STEPS = 60
 """A run anneals for this many steps, and then discards as many again. A step is one move."""
 _SCAN_STEPS = 120
+"""The measured steps of a scan for hysteresis."""
 _INTEGRATION_STEPS = 240
-_BLOCKS = 8
+"""The measured steps of an integration."""
 _APART = 6.0
 """Both phases last where their energies differ by this many standard deviations. Slow critical states reach four."""
 _FEWEST_APART = 5
 """They must do so at this many betas of a scan, which then give the latent heat as a parabola."""
 _STEADY = 0.94
 """A latent heat keeps this share during a scan. At a critical point the gap decays as a power, to 0.85 or less."""
-_FULLY_PINNED = 12.0
-"""The strongest pinning exceeds the largest cost of a flip by this, so that e^-12 of the sites are left unpinned."""
 _IMPASSABLE_BARRIER = 12.0
+"""A sample does not cross a barrier of this ln(peak / valley) within a run."""
 _FIRST_SITES = (1500, 4000)
-"""The first sample has that barrier, as far as these limits allow."""
+"""The first sample is large enough to have that barrier, within these limits on its sites."""
 _GROWTH = 1.3
 """Each sample is longer than the last by this factor."""
 _NEAR = 0.02
@@ -108,6 +109,7 @@ def integrate(
 
 
 def _first_sites(size: Size | None) -> float:
+    """The sites of the first sample, from the barrier that a size has shown."""
     if size is None:
         return _FIRST_SITES[0]
     rank = len(size.shape)
@@ -180,21 +182,19 @@ def _excess_log_z(
     piece: Piece, sample: Sample, ordered: Array, beta: float, rng: np.random.Generator
 ) -> tuple[Noisy, float]:
     """ln Z of the cold phase less that of the hot one, and the work. The pinning is to the `ordered` states."""
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    nodes, weights = (nodes + 1) / 2, weights / 2
-    strongest = 2 * beta * (piece.net.local_field + _own_field(piece)) + _FULLY_PINNED
-    strengths = strongest * nodes**3  # most of the integral comes from weak pinning
+    nodes, weights = gauss_rule(_NODES)
+    strengths, pinning_weights = pinning_rule(_NODES, 2 * beta * (piece.net.local_field + _onsite_field(piece)))
     pinning = Pinning(stored_spins(sample, ordered), np.array([[*np.zeros(_NODES), *strengths]], np.float32))
     betas = beta * np.concatenate([nodes, np.ones(_NODES)])
     run = _run(sample, ordered, betas, pinning, _INTEGRATION_STEPS, rng)
 
     hot = len(sample.neighbours) * np.log(sample.states).sum() - beta * run.energies.sum(axis=1)[:, _HOT] @ weights
-    cold = -beta * run.ordered_energy + run.unpinned[:, _COLD] @ (3 * strongest * nodes**2 * weights)
-    blocks = (cold - hot).reshape(_BLOCKS, -1).mean(axis=1)
-    return Noisy(float(blocks.mean()), float(blocks.std(ddof=1) / math.sqrt(_BLOCKS))), run.work
+    cold = -beta * run.ordered_energy + run.unpinned[:, _COLD] @ pinning_weights
+    blocks = (cold - hot).reshape(BLOCKS, -1).mean(axis=1)
+    return Noisy(float(blocks.mean()), float(blocks.std(ddof=1) / math.sqrt(BLOCKS))), run.work
 
 
-def _own_field(piece: Piece) -> float:
+def _onsite_field(piece: Piece) -> float:
     """A bound on half the change of a site's energy by itself, in the field and its crystal field."""
     largest = max(1.0, *(spin.values[0] for spin in piece.spins))
     return sum(abs(term.J) * largest ** term.powers[0] for term in piece.interactions if len(term.sites) == 1)
@@ -208,13 +208,14 @@ class _Run(NamedTuple):
     unpinned: Array
     """(steps, LANES): the sites that differ from the pinning's configuration."""
     ordered_energy: float
-    """Of the states that the cold lanes started from."""
+    """The energy of the configuration that the cold lanes started from."""
     work: float
 
 
 def _run(
     sample: Sample, ordered: Array, betas: Array, pinning: Pinning | None, steps: int, rng: np.random.Generator
 ) -> _Run:
+    """Measure the hot lanes from random spins, and the cold ones from the `ordered` states."""
     replicas = Replicas(sample, rng)
     replicas.start_from(ordered, np.arange(LANES)[_COLD])
     ordered_energy = float(replicas.energies()[:, -1].sum())

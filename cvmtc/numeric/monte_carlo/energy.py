@@ -19,6 +19,7 @@ _CELLS_AT_ONCE = 1024
 
 @lean_inline
 def coupling(sample: Sample, cell: int, group: int) -> Lanes:
+    """The coupling of a group in a cell. Under disorder it differs between the lanes."""
     groups = len(sample.power)
     is_disordered = len(sample.couplings) > groups
     return load_repeated(sample.couplings, cell * groups + group if is_disordered else np.int64(group))

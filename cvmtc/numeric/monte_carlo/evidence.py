@@ -85,12 +85,12 @@ class Evidence:
 
     @property
     def quantity(self) -> str:
-        """The one with the most precise fit."""
+        """The name of the quantity with the most precise fit."""
         return min(self._fits, key=lambda name: self._fits[name].uncertainty)
 
     @cached_property
     def fit(self) -> Fit | None:
-        """The most precise one. Where the other fit of the order parameter disagrees, the uncertainty covers that."""
+        """The most precise fit. Its uncertainty is widened for what the other fits and the histograms put in doubt."""
         if not self._fits:
             return None
         best = self._fits[self.quantity]
@@ -116,13 +116,13 @@ class Evidence:
 
     @property
     def _is_ising_class(self) -> bool:
-        """One real component, in two or three dimensions, with no sign of two phases."""
+        """Whether the order has one real component, in two or three dimensions, with no sign of two phases."""
         has_one_component = self.order.polarization is not None
         return has_one_component and self.order.piece.rank in ISING and self.sizes[-1].barrier < BARRIER.single_peak
 
     @cached_property
     def _half_size(self) -> Size:
-        """The one that is nearest to half as long as the largest."""
+        """The size that is nearest to half as long as the largest."""
         largest = self.sizes[-1]
         smaller = [size for size in self.sizes if size.sites < largest.sites]
         return min(smaller, key=lambda size: abs(math.log(2 * size.length / largest.length)))
@@ -178,12 +178,16 @@ class Evidence:
 
     @property
     def heat_grows(self) -> bool:
+        """Whether the peak of the specific heat grows with the size."""
         return self.heat_growth.value > _LEAST_HEAT_GROWTH
 
     @property
     def _may_be_kosterlitz_thouless(self) -> bool:
-        """An order with several components may set in that way in two dimensions. Over these sizes it then seems to
-        sharpen almost as at an Ising transition, but its specific heat does not grow."""
+        """Whether the order has several components in two dimensions, as a Kosterlitz-Thouless transition needs.
+
+        Over these sizes such an order seems to sharpen almost as at an Ising transition, but its specific heat does not
+        grow.
+        """
         piece = self.order.piece
         return piece.rank == 2 and self.order.components > 1 and not piece.is_random
 
@@ -200,6 +204,7 @@ class Evidence:
 
     @property
     def _has_growing_barrier(self) -> bool:
+        """Whether the largest size passes the `BarrierTest`."""
         if len(self.sizes) < 2:
             return False
         before, last = self.sizes[-2:]
@@ -208,7 +213,7 @@ class Evidence:
 
     @cached_property
     def kind(self) -> str | None:
-        """None if these sizes cannot tell."""
+        """Continuous or first-order; None if these sizes cannot tell."""
         if self._has_growing_barrier:
             return FIRST_ORDER
         if not self.follows_order:

@@ -41,6 +41,8 @@ class Simulated:
     kind: str | None = None
     method: str = ""
     wavevector: tuple[float, ...] | None = None
+    is_modulated: bool = False
+    """Whether the order has no short period, so that its wavevector may be incommensurate."""
     is_another_order: bool = False
     """Whether the order differs from the one that the hint predicted."""
     notes: tuple[str, ...] = ()
@@ -48,6 +50,7 @@ class Simulated:
 
 
 def no_transition(coldest_beta: float) -> Simulated:
+    """The result for a model that showed no transition down to this beta."""
     evidence = "neither the structure factor at any wavevector nor the specific heat grows with the size"
     return Simulated(beta=math.inf, notes=(f"no transition found above T = {1 / coldest_beta:.3g}: {evidence}",))
 
@@ -86,6 +89,7 @@ def from_sizes(sizes: SizeSequence, breaks_symmetry: bool) -> Simulated:
 
 
 def _method(sizes: SizeSequence) -> str:
+    """The text of the `method` column: the updates, the quantity that was fitted, and what was assumed."""
     evidence = sizes.evidence
     updates = "cluster" if any(batch.uses_clusters for batch in sizes.batches.values()) else "local"
     largest = evidence.sizes[-1]
@@ -99,6 +103,7 @@ def _method(sizes: SizeSequence) -> str:
 
 
 def _why_there_is_no_number(sizes: SizeSequence) -> str:
+    """The note for sizes that give no transition temperature."""
     evidence = sizes.evidence
     if not evidence.is_enough:
         reason = f"{sizes.obstacle or 'three sizes do not fit in the time allowed'}; {MORE_TIME}"

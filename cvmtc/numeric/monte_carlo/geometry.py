@@ -32,10 +32,11 @@ _LEAST_STIFFNESS = 0.05
 _STEP_IN_K = 1e-3
 """The step of the finite differences that give the curvature of the dispersion."""
 _SAME_METRIC = 0.02
-"""Only a sieve for candidates, which the spectrum then decides on."""
+"""A candidate for a symmetry must keep the metric to this share. The spectrum then decides on it."""
 _SAME_SPECTRUM = 1e-7
+"""A symmetry keeps the couplings' spectrum to this share."""
 _GENERAL_WAVE = (0.137, 0.291, 0.419)
-"""No symmetry relates its components."""
+"""A wavevector whose components no symmetry relates."""
 _DIGITS = 6
 """Lengths are rounded to this many digits, so that rounding error never decides a sample's shape."""
 
@@ -109,6 +110,7 @@ class Piece:
 
     @cached_property
     def _pairs(self) -> tuple[Array, ...]:
+        """For every pair of sites in an interaction: the first site, the second, and the interaction's index."""
         terms = enumerate(self.interactions)
         pairs = [(first, second, index) for index, term in terms for first, second in combinations(term.sites, 2)]
         return tuple(np.array(column) for column in zip(*pairs, strict=True))

@@ -13,7 +13,7 @@ class Hint:
     """What a cluster approximation says."""
 
     beta: float
-    """Of its transition; if it has none, a beta at which nothing has ordered yet."""
+    """The beta of its transition; if it has none, a beta at which nothing has ordered yet."""
     is_biased: bool
     """Whether the disordered state is magnetized."""
     k: Array | None = None
@@ -23,6 +23,6 @@ class Hint:
     breaks_symmetry: bool = True
     """False at a transition like that from gas to liquid."""
     states: Callable[[Array], Array] | None = None
-    """An ordered state of any of the net's sites."""
+    """A function from sites of the net to their states in the ordered phase."""
     cold_waves: tuple[Array, ...] = ()
     """The wavevectors of the ground state, for which the samples should leave room."""

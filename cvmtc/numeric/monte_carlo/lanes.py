@@ -20,7 +20,7 @@ from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 64
-"""The bits of one integer, and the bytes of one cache line."""
+"""The number of replicas. It is that of the bits in one integer, and of the bytes in one cache line."""
 DISTINCT_LANES = 16
 """`load_repeated` reads this many numbers, and repeats them to fill the lanes."""
 

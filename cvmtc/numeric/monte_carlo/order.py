@@ -31,7 +31,7 @@ _SAME_WAVE = 0.03
 _DIGITS = 10
 """Waves and weights are rounded to this many digits, so that equal ones compare as equal."""
 _LANES_AT_ONCE = 8
-"""In a Fourier transform, which takes 40 times the memory of the spins."""
+"""The lanes in one Fourier transform, which takes 40 times the memory of their spins."""
 _RESOLUTION = 0.12
 """A peak of a structure factor is located to about this share of the spacing of the waves that fit the sample."""
 
@@ -69,7 +69,7 @@ class Order:
         return replace(self, star=()).with_wave(k)
 
     def distance_to(self, k: Array) -> Array:
-        """Along each axis, from a wave to the nearest of the star."""
+        """The distance along each axis from a wave to the nearest one of the star."""
         shifts = k - np.array(self.star)
         shifts = abs(shifts - np.rint(shifts))
         return np.asarray(shifts[np.round(shifts**2, _DIGITS).sum(axis=1).argmin()])
@@ -91,6 +91,7 @@ class Order:
         return np.concatenate([self.piece.rotations, -self.piece.rotations])
 
     def _is_held_by_symmetry(self, k: Array) -> bool:
+        """Whether the symmetries that keep a wave leave it no direction in which to move."""
         operations = self._operations
         shifts = operations @ k - k
         keeps_k = abs(shifts - np.rint(shifts)).max(axis=1) < EXACT_FRACTION
@@ -129,7 +130,7 @@ class Order:
         if self.piece.net.is_potts:
             return np.full(spins[0].states * len(spins), math.sqrt(spins[0].states / len(spins)))
         levels = [np.arange(1 - spin.states, spin.states, 2) for spin in spins]
-        spreads = np.array([np.std(abs(own) if self.is_quadrupolar else own) for own in levels])
+        spreads = np.array([np.std(abs(values) if self.is_quadrupolar else values) for values in levels])
         return np.asarray(np.divide(len(spins) ** -0.5, spreads, out=np.zeros(len(spins)), where=spreads > 0))
 
     @cached_property
@@ -174,7 +175,7 @@ class OrderMeter:
         self._has_uniform_wave = not places[0].any()
 
     def amplitudes(self, spins: Array) -> Array:
-        """(cosine and sine waves, variables and sites, lanes)."""
+        """The amplitudes of the order's waves, as (cosine and sine waves, variables and sites, lanes)."""
         sums = np.concatenate([self._folded(variable) for variable in self._order.variables(self._sample, spins)], 1)
         amplitudes = (self._waves @ sums).reshape(len(self._waves), -1, LANES) * self._order.scales[:, None]
         if self._has_uniform_wave:

@@ -14,6 +14,7 @@ AIMED_TIME = 5.0
 _LOCAL_EXPONENT = 2.1
 """The autocorrelation time of single flips grows as this power of the length."""
 _CLUSTER_EXPONENT = 0.8
+"""The same power with cluster updates."""
 _CLUSTER_TIME = 3.0
 """With cluster updates, the autocorrelation time is about this many moves."""
 _CLUSTER_COST = 4.5
@@ -33,6 +34,7 @@ class Pace:
 
     @classmethod
     def of(cls, size: Size, batch: Batch) -> Pace:
+        """The pace that a size was measured to have."""
         time = size.slowness * MEASURED_STEPS * batch.moves
         step_seconds = size.work / (len(size.results) * STEPS)
         move_seconds = (step_seconds - STEP_SECONDS) / batch.moves
@@ -55,4 +57,5 @@ class Pace:
 
     @property
     def batch_seconds(self) -> float:
+        """The nominal seconds of one batch."""
         return STEPS * (STEP_SECONDS + self.moves * self.move_seconds)

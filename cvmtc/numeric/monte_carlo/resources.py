@@ -32,17 +32,18 @@ class Resources:
     """Runs tasks on the threads, seeds them, and counts their work against the budget."""
 
     run_batches: Callable[[Sequence[Batch]], Iterable[Measured]]
-    """It may store them, or send them to other machines. The results come in any order."""
+    """It runs batches, and may store them or send them to other machines. The results come in any order."""
     workers: Workers
     seed: int
     budget: float
-    """In nominal seconds of one core."""
+    """The work allowed, in nominal seconds of one core."""
     spent: float = 0.0
     expected: float = 0.0
     """The work that the whole simulation will probably take."""
 
     @property
     def left(self) -> float:
+        """The nominal seconds that may still be spent."""
         return self.budget - self.spent
 
     def generator(self, *purpose: int) -> np.random.Generator:
@@ -50,7 +51,7 @@ class Resources:
         return np.random.default_rng([self.seed, *purpose])
 
     def measure(self, batches: Sequence[Batch]) -> list[Measured]:
-        """The results, in the order of the batches."""
+        """Run batches. The results are in the same order."""
         activity = f"samples of {batches[0].order.piece.sites(batches[0].shape):,} sites"
         self._report(activity, self.spent)
         finished: dict[str, Measured] = {}
@@ -60,7 +61,7 @@ class Resources:
         return self._charged([finished[batch.key] for batch in batches])
 
     def run(self, tasks: Sequence[Callable[[], T]], activity: str) -> list[T]:
-        """Work that is not stored, on threads."""
+        """Run tasks whose results are not stored, on the threads. `activity` is for the progress bar."""
         self._report(activity, self.spent)
         futures = [self.workers.submit(task) for task in tasks]
         return self._charged([future.result() for future in futures])

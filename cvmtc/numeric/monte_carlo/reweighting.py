@@ -18,10 +18,11 @@ from scipy.special import softmax
 from cvmtc.arrays import TINY, Array
 
 _NEWTON_STEPS = 3
-"""Integrating the mean energy gives the free energies nearly, so that these are enough."""
+"""Integrating the mean energy gives the free energies nearly, so that this many steps are enough."""
 _DAMPING = 1e-3
 """It keeps Newton's step short between rungs whose energies do not overlap."""
 _BINS = 120
+"""The number of points of a histogram."""
 _SMOOTHING = 0.15
 """A histogram is smoothed over this share of its standard deviation, so that noise makes no second peak."""
 _LEAST_PEAK = 0.1

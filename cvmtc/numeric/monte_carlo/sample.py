@@ -32,24 +32,29 @@ _LARGEST_SUM = 127
 
 
 class Sample(NamedTuple):
-    """Site a of cell n has the number n * (sites in a cell) + a. Only the last three arrays depend on the cell."""
+    """The sites and the couplings of a sample. Only the last three arrays grow with its size.
+
+    Site a of cell n has the number n * (sites in a cell) + a.
+    """
 
     kind: int
+    """`TWO_STATES`, `MANY_STATES` or `POTTS`."""
     is_ising: bool
     """Whether it has two states, and nothing but bonds and fields. Such a sample has faster kernels."""
     states: Array
-    """How many each site of the cell has."""
+    """The number of states of each site of the cell."""
     first_group: Array
     """Site a has the groups from `first_group[a]` up to `first_group[a + 1]`."""
     power: Array
-    """For each group: that of the site's own spin."""
+    """For each group: the power of the site's own spin."""
     others: Array
     """For each group: the number of other sites in each of its terms. It is 1 for bonds."""
     first_entry: Array
-    """Likewise, a group's part of the next two arrays, which list those other sites term by term."""
+    """Where each group starts in `column` and `entry_power`. They have an *entry* for each other site of each term."""
     column: Array
     """Where an entry's site stands in a row of `neighbours`."""
     entry_power: Array
+    """The power of an entry's spin."""
     neighbours: Array
     """(cells, columns): the numbers of the sites around each cell."""
     couplings: Array
@@ -99,7 +104,7 @@ def _highest_spins(sample: Sample, like: Array) -> Array:
 
 
 def build_sample(piece: Piece, shape: Shape, rng: np.random.Generator, realizations: int = 1) -> Sample:
-    """A sample with so many cells along each axis. Under disorder, lane i holds realization i modulo their number."""
+    """The sample of a given shape. Under disorder, lane i holds realization i modulo their number."""
     groups = list(_groups(piece))
     terms = [term for group in groups for term in group.terms]
     entries = np.concatenate([term.others for term in terms])

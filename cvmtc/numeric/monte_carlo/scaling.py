@@ -30,11 +30,13 @@ from cvmtc.numeric.monte_carlo.geometry import Shape
 from cvmtc.numeric.monte_carlo.sizes import Curve, Noisy, Size
 
 _CORRECTIONS = 3
+"""The number of powers of x in the fit."""
 _PRIOR_OF_BETA = 0.3
-"""Relative to the first guess: in effect none."""
+"""The width of the prior of beta_c, relative to the first guess. It is so wide that it has no effect."""
 _NONLINEARITY = 0.5
 """Where R is extrapolated from the end of a window, this share of the change is added to its error."""
 _ITERATIONS = 4
+"""Binder's ratio is linearized about the last estimate of beta_c this many times."""
 
 
 class Point(NamedTuple):
@@ -44,9 +46,11 @@ class Point(NamedTuple):
     length: float
     value: float
     error: float
-    """The statistical one."""
+    """The statistical error."""
     systematic: float
+    """The error from a shape that does not fit the order, or from a beta outside the window."""
     slope: float
+    """dR / d beta."""
 
 
 class Limit(NamedTuple):
@@ -59,13 +63,13 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True)
 class Priors:
-    """Each combination of a limit, an amplitude and a scatter is one fit."""
+    """What is assumed before the fit. Each combination of a limit, an amplitude and a scatter is one fit."""
 
     limits: tuple[Limit, ...]
     amplitudes: tuple[float, ...]
     """The expected sizes of the b."""
     scatters: tuple[float, ...]
-    """Of R from one size to the next, beyond the statistical error, as where sizes fit an order unequally well."""
+    """The scatter of R between sizes beyond its statistical error, as where they fit an order unequally well."""
     omega: float
     misfit: Callable[[Shape], float]
     """By how many roundings a shape that does not fit the order may move its transition."""
@@ -85,6 +89,7 @@ class Fit:
     """The part of the uncertainty that the fit knows nothing of. It shrinks with the largest size's rounding."""
 
     def with_unresolved(self, error: float) -> Fit:
+        """This fit, with a further error added in quadrature."""
         return replace(
             self, uncertainty=math.hypot(self.uncertainty, error), unresolved=math.hypot(self.unresolved, error)
         )
@@ -115,6 +120,7 @@ def _fits(points: Sequence[Point], priors: Priors, beta: float) -> Array:
 
 
 def _averaged(points: Sequence[Point], priors: Priors, beta: float) -> Fit:
+    """The average of the fits by their evidence. Their spread joins the uncertainty."""
     shifts, variances, log_evidence = _fits(points, priors, beta)
     weights = softmax(log_evidence)
     shift = float(weights @ shifts)
@@ -149,6 +155,7 @@ def fit_binder(sizes: Sequence[Size], priors: Priors, beta: float) -> Fit | None
 
 
 def _binder_point(size: Size, priors: Priors, beta: float) -> Point:
+    """Binder's ratio of a size at a beta. Beyond the window it is continued as a straight line."""
     inside = size.clipped(beta)
     ratio = Noisy.of_jackknife(size.binder(inside))
     slope = size.binder_slope(inside)

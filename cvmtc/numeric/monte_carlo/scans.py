@@ -21,8 +21,9 @@ _ANNEALING_STEPS = 15
 _DISCARDED_STEPS = 25
 _MEASURED_STEPS = 40
 _STEPS_PER_SNAPSHOT = 4
+"""The structure factor is costly, so it is taken only once in this many steps."""
 _LOCAL_MOVES = 3
-"""In a step without cluster updates. It costs about as much as one move with them."""
+"""The moves in a step without cluster updates. They cost about as much as one move with them."""
 _LAGGING = 0.07
 """A ladder with a smaller share of the other's susceptibility is in another phase, and not merely in two domains."""
 _TRANSFORM_SECONDS = 1.5e-6
@@ -31,7 +32,7 @@ _TRANSFORM_SECONDS = 1.5e-6
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """The first axis of each array runs over the rungs."""
+    """What a scan measured. The first axis of each array runs over the rungs."""
 
     shape: Shape
     betas: Array
@@ -42,7 +43,7 @@ class Scan:
     structures: Array
     """The mean structure factor."""
     variances: Array
-    """Of the energy, per site."""
+    """The variance of the energy, per site."""
     states: Array
     """(rungs, *shape, sites of the cell): the last configuration of the more ordered ladder."""
     sample: Sample
@@ -52,7 +53,7 @@ class Scan:
 
     @classmethod
     def mean_of(cls, scans: Sequence[Scan]) -> Scan:
-        """Over samples of disorder. The configurations are those of the first."""
+        """The average of several scans of one shape. Its configurations are those of the first."""
         return replace(
             scans[0],
             susceptibilities=np.mean([each.susceptibilities for each in scans], axis=0),
@@ -70,7 +71,10 @@ def scan_seconds(order: Order, shape: Shape) -> float:
 def scan(
     order: Order, shape: Shape, betas: Array, pattern: Array | None, uses_clusters: bool, rng: np.random.Generator
 ) -> Scan:
-    """One ladder starts from random spins, and the other from copies of the pattern if there is one."""
+    """Temper a sample over the betas, and measure its structure factor and the variance of its energy on each rung.
+
+    One ladder starts from random spins, and the other from copies of the pattern if there is one.
+    """
     sample = build_sample(order.piece, shape, rng, _LADDERS)
     replicas = Replicas(sample, rng, uses_clusters)
     moves = 1 if uses_clusters else _LOCAL_MOVES

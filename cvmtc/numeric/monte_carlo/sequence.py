@@ -29,10 +29,11 @@ from cvmtc.numeric.monte_carlo.windows import (
 FIRST_BATCHES = 2
 """A new size starts with this many batches. The number of threads does not enter, so it changes no result."""
 _FIRST_MOVES = 2
+"""The moves in a step of the first size, whose autocorrelation time is not known yet."""
 _ATTEMPTS = 6
 """The most runs of one size, to find its transition and to reach equilibrium."""
 _CHANGES_OF_ORDER = 3
-"""After this many, the wavevector is taken to drift with the size, and the specific heat is followed instead."""
+"""After this many changes, the wavevector is taken to drift with the size, and the specific heat is followed."""
 _LEAST_GROWTH = 1.3
 """Each size has at least this many times the sites of the last."""
 
@@ -65,6 +66,7 @@ class SizeSequence:
 
     @property
     def next_shape(self) -> Shape:
+        """The shape of the size that `add` would run."""
         largest = max((size.sites for size in self.batches), default=0)
         shapes = (similar_shapes if self.is_round else flat_shapes)(self.piece, self.survey.period)
         fitted = (fitted_to(self.survey.order, shape) if self.is_round else shape for shape in shapes)
@@ -115,6 +117,7 @@ class SizeSequence:
         self.evidence = self._evidence()
 
     def _run(self, shape: Shape, window: Window) -> tuple[Size, Batch]:
+        """The first batches of a shape, as a size, and the settings with which more can be run."""
         sites = self.piece.sites(shape)
         pace = self.pace and self.pace.at(sites, self._clusters_help)
         batch = Batch(
@@ -135,6 +138,7 @@ class SizeSequence:
         return size, batch
 
     def _next_window(self, sites: int) -> Window:
+        """The window for a new size: from the last size's peak, or else from the survey."""
         if self.batches and self.evidence.fit:
             last = list(self.batches)[-1]
             peak = self.evidence.pseudocritical_beta(last)
@@ -149,7 +153,7 @@ class SizeSequence:
         return window[0] < self.survey.beta - margin and self.survey.beta + margin < window[1]
 
     def _shows_two_phases(self, size: Size) -> bool:
-        """A high barrier does, and so does any barrier before a size that cannot settle."""
+        """Whether a size has a high barrier, or fails to settle once any barrier has been seen."""
         highest = max(each.barrier for each in (*self.batches, size))
         return size.barrier > BARRIER.first_order or (not size.is_settled and highest > BARRIER.single_peak)
 

@@ -26,7 +26,7 @@ _LEEWAY = 0.16
 
 
 def grown(piece: Piece, period: Shape, sites: int, most_sites: int) -> Shape:
-    """The smallest multiple of a period with so many sites that is round, or as round as `most_sites` allows.
+    """The smallest multiple of a period with enough `sites` that is round, or as round as `most_sites` allows.
 
     Each side is at least twice the reach of the interactions, so that none of them meets itself round the sample.
     """
@@ -50,7 +50,7 @@ def round_block(piece: Piece, period: Shape) -> Shape:
 
 
 def can_be_round(piece: Piece, period: Shape) -> bool:
-    """False where layers or chains are coupled so weakly that a round sample is too large."""
+    """Whether a round sample is affordable. It is not where layers or chains are very weakly coupled."""
     first = next(similar_shapes(piece, period))
     return piece.sites(first) <= max(_LARGEST_FIRST_SAMPLE, piece.sites(grown(piece, period, FEWEST_SITES, 0)))
 

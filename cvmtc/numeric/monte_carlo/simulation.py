@@ -123,6 +123,7 @@ class _Simulation:
             is_another_order = self.hint.k is None or bool(distance > _ANOTHER_WAVE)
             result = replace(result, wavevector=order.wavevector, is_another_order=is_another_order)
             if order.period is None:
+                result = replace(result, is_modulated=True)
                 notes.append("the order is modulated, and its wavevector may be incommensurate")
         elif not sizes.survey.has_order:
             if self.hint.breaks_symmetry:

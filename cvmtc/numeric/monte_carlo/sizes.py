@@ -35,6 +35,7 @@ class Noisy(NamedTuple):
 
     @classmethod
     def of_jackknife(cls, values: Array) -> Noisy:
+        """The first of the values, with the error that the later ones give it."""
         return cls(float(values[0]), float(jackknife_error(values)))
 
 
@@ -45,7 +46,10 @@ def jackknife_error(values: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Size:
-    """Each curve returns (1 + ladders, betas): from all the ladders, and then without each of them."""
+    """The measurements of one shape of sample.
+
+    Each curve returns (1 + ladders, betas): the estimate from all the ladders, and then without each of them.
+    """
 
     shape: Shape
     sites: int
@@ -54,6 +58,7 @@ class Size:
 
     @property
     def length(self) -> float:
+        """The side of a cube with as many sites."""
         return float(self.sites ** (1 / len(self.shape)))
 
     @property
@@ -67,14 +72,17 @@ class Size:
 
     @property
     def slowness(self) -> float:
+        """The autocorrelation time, as a share of the measured steps."""
         return float(np.mean([result.slowness for result in self.results]))
 
     @property
     def is_settled(self) -> bool:
+        """Whether the runs were long enough to be in equilibrium."""
         return self.slowness <= _SLOWEST
 
     @property
     def barrier(self) -> float:
+        """ln(peak / valley) of the energy's histogram."""
         return float(np.mean([result.barrier for result in self.results]))
 
     @cached_property
@@ -101,6 +109,7 @@ class Size:
         return np.asarray(np.exp(fourths - 2 * squares))
 
     def binder_slope(self, beta: float) -> float:
+        """The derivative of Binder's ratio with respect to beta."""
         squares, fourths, _ = self._log_means(beta, 1)[:, 0]
         return float(self.binder(beta)[0] * (fourths - 2 * squares))
 
@@ -114,6 +123,7 @@ class Size:
         return np.asarray(np.exp(fourths - squares) - np.exp(squares))
 
     def specific_heat(self, betas: Array | float) -> Array:
+        """beta^2 Var E, per site."""
         return np.asarray(np.square(betas) * np.exp(self._log_means(betas)[2]) / self.sites)
 
     def rounding(self, beta: float) -> float:
@@ -121,6 +131,7 @@ class Size:
         return math.exp(-self._log_means(self.clipped(beta))[2, 0] / 2)
 
     def clipped(self, beta: float) -> float:
+        """The nearest beta within the window."""
         return min(max(beta, self.window[0]), self.window[1])
 
     def peak(self, curve: Curve) -> Noisy:

@@ -53,6 +53,7 @@ def study(sizes: SizeSequence, goal: float) -> Coexistence | None:
 
 
 def _integrated(sizes: SizeSequence, window: tuple[float, float], goal: float) -> Coexistence | None:
+    """The crossing of the two phases' free energies. It needs an ordered pattern, and a lattice without disorder."""
     pattern = sizes.survey.pattern
     if pattern is None or sizes.piece.is_random:
         return None
@@ -60,6 +61,7 @@ def _integrated(sizes: SizeSequence, window: tuple[float, float], goal: float) -
 
 
 def _next_step(sizes: SizeSequence, goal: float) -> Step | None:
+    """What to run next; None if the study is over. A transition is first established, and only then refined."""
     evidence, resources = sizes.evidence, sizes.resources
     add = sizes.add if sizes.cost_of_next <= resources.left else None
     if not evidence.is_enough or (add and evidence.sizes[-1].sites < _SMALLEST_LAST_SIZE):
@@ -94,6 +96,7 @@ def _best_step(sizes: SizeSequence, fit: Fit, shortfall: float) -> Step | None:
 
 
 def _options(sizes: SizeSequence, fit: Fit, shortfall: float) -> Iterator[_Option]:
+    """More batches for each size in the fit, and a larger size."""
     for point in fit.points:
         if point.size in sizes.batches:
             done = len(point.size.results)

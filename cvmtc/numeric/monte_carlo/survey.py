@@ -38,7 +38,7 @@ class GrowthTest:
     critical: float = 1.7
     """The power passes this at a transition, where it is 2 - eta."""
     ordered: float = 1.85
-    """A higher power shows an order, whose own is at least 2."""
+    """A higher power shows an order, in which the power is at least 2."""
     rungs: int = 4
     """The power is averaged over this many rungs, since each is noisy."""
     faintest: float = 7.0
@@ -137,6 +137,7 @@ def _ladder(piece: Piece, hint: Hint, stage: _Stage) -> Array:
 
 
 def _small_shape(order: Order, period: Shape, stage: _Stage) -> Shape:
+    """The shape of a stage's smaller sample."""
     for wider in stage.periods:
         shape = grown(order.piece, tuple(np.lcm(period, wider)), stage.sites, stage.most_sites)
         if order.piece.sites(shape) <= stage.most_sites:

@@ -74,7 +74,7 @@ class Replicas:
             self.advance(np.where(self.is_annealed, share * betas, betas), moves, pinning)
 
     def energies(self) -> Array:
-        """(2, LANES): between sites, and on single sites."""
+        """(2, LANES): the energy between sites, and that of single sites."""
         return measure_energy(self.sample, self.spins)
 
 

@@ -31,9 +31,9 @@ class IsingClass:
     omega: float
     """The exponent of the leading correction to scaling."""
     obliqueness: float
-    """How far that moves if the sides are not at right angles, as in the cell of the fcc or triangular lattice."""
+    """How far the ratio moves if the sides are not at right angles, as in the cell of the fcc or triangular lattice."""
     elongation: float
-    """It rises by about this times the squared logarithm of the aspect ratio."""
+    """The ratio rises by about this times the squared logarithm of the aspect ratio."""
 
 
 ISING = {
@@ -72,6 +72,7 @@ _ANY_DISTANCE = 1.5
 
 
 def binder_priors(order: Order, shape: Shape, is_ising_class: bool) -> Priors:
+    """The priors for the fit of Binder's ratio, if the largest sample has this shape."""
     scatters = _BINDER_SCATTERS if order.period is not None else _MODULATED_BINDER_SCATTERS
     if not is_ising_class:
         gaussian = 1 + 2 / order.components
@@ -83,6 +84,7 @@ def binder_priors(order: Order, shape: Shape, is_ising_class: bool) -> Priors:
 
 
 def peak_priors(order: Order, follows_order: bool) -> Priors:
+    """The priors for the fit of the position of a peak."""
     is_modulated = follows_order and order.period is None
     scatters = _MODULATED_PEAK_SCATTERS if is_modulated else _PEAK_SCATTERS
     misfit = partial(_misfit, order) if is_modulated else lambda shape: 0.0
@@ -90,6 +92,7 @@ def peak_priors(order: Order, follows_order: bool) -> Priors:
 
 
 def _misfit(order: Order, shape: Shape) -> float:
+    """By how many roundings a sample's transition moves because its sides are not whole numbers of waves."""
     waves = np.array(order.star) * shape
     return _MISFIT_SHIFT * float(((waves - np.rint(waves)) ** 2).sum(axis=1).mean())
 
@@ -99,6 +102,7 @@ def _omega(order: Order) -> float:
 
 
 def _ising_limit(order: Order, shape: Shape) -> Limit:
+    """The universal Binder ratio of a shape. It is less certain the further the shape is from a cube."""
     piece = order.piece
     ising = ISING[piece.rank]
     doubt = 0.0 if piece.is_isotropic else math.log(_MISJUDGED_ASPECT)

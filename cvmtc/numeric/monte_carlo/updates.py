@@ -16,7 +16,7 @@ from cvmtc.numeric.monte_carlo.lanes import Lanes, convert, full, load, store, w
 from cvmtc.numeric.monte_carlo.random_numbers import boltzmann_threshold, random_below, uniform
 from cvmtc.numeric.monte_carlo.sample import POTTS, Sample
 
-_ATTEMPTED = 31 / 32
+ATTEMPTED = 31 / 32
 """The share of moves that are attempted. With all of them, spins that flip at no cost would flip in step for ever."""
 
 
@@ -51,7 +51,7 @@ def _ising_sweeps(sample: Sample, spins: Array, betas: Array, streams: Array, sw
                 binding = full(0, np.float32)
                 for group in range(sample.first_group[site], sample.first_group[site + 1]):
                     binding += coupling(sample, cell, group) * aligned_neighbours(sample, spins, cell, group, spin)
-                threshold = boltzmann_threshold(binding * load(betas, 0), 2, _ATTEMPTED)
+                threshold = boltzmann_threshold(binding * load(betas, 0), 2, ATTEMPTED)
                 store(spins, cell * per_cell + site, where(uniform(streams) < threshold, 0 - spin, spin))
 
 
@@ -72,7 +72,7 @@ def _general_sweeps(
                     reference = pinning.reference[number]
                     leaves = convert(old == reference, np.int8) - convert(new == reference, np.int8)
                     cost += load(pinning.strength, 0) * convert(leaves, np.float32)
-                threshold = boltzmann_threshold(cost, 1, _ATTEMPTED)
+                threshold = boltzmann_threshold(cost, 1, ATTEMPTED)
                 store(spins, number, where(uniform(streams) < threshold, new, old))
 
 

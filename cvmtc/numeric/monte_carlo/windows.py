@@ -18,7 +18,7 @@ SURVEY_ERROR = 0.06
 _MARGIN = 1.0
 """A window reaches this many roundings beyond the expected transition and the expected peak."""
 _WIDEST = 3.0
-"""Its half-width in roundings, at most. Exchanges then still succeed more often than not."""
+"""The largest half-width of a window, in roundings. Exchanges then still succeed more often than not."""
 _WIDEST_SHARE = 0.2
 """The largest half-width of a window, as a share of beta."""
 

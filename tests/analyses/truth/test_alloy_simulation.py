@@ -59,8 +59,14 @@ def test_the_square_ferromagnet_unmixes_on_yangs_binodal(x):
 def test_the_square_antiferromagnet_orders_where_strips_do_in_its_field():
     result = cvmtc.extrapolate("square", coupling=-1, composition=0.42)
     strips = cvmtc.extrapolate("square", coupling=-1, field=result.field, method="strips")
-    assert_agrees(result, strips.t_c, precision=0.03)
+    assert_agrees(result, strips.t_c)
     assert (result.transition, result.order) == ("continuous", "2-sublattice")
+
+
+@pytest.mark.slow
+def test_where_the_boundary_is_steep_the_error_bar_covers_that_of_the_composition():
+    """Strips put the transition in the field 3 at T = 1.29145. Cylinders up to 16 wide have this composition there."""
+    assert_agrees(cvmtc.extrapolate("square", coupling=-1, composition=0.61418), 1.29145, precision=0.015)
 
 
 @pytest.mark.slow

@@ -142,8 +142,8 @@ def test_what_orders_at_no_temperature_gets_no_number(name, narrow):
 
 
 @pytest.mark.slow
-def test_a_jump_of_the_cluster_that_breaks_no_symmetry_is_no_transition_by_itself():
-    """A field rounds off the transition of the Baxter-Wu model, but small clusters still jump."""
+def test_a_clusters_first_order_line_that_breaks_no_symmetry_is_no_proof_of_a_transition():
+    """A field rounds off the transition of the Baxter-Wu model, but small clusters still show one."""
     assert not cvmtc.extrapolate(CONFIGS / "baxter-wu.toml", field=0.05, method="strips", strict=False).t_c
 
 

@@ -66,7 +66,7 @@ def test_a_seed_gives_one_result_with_any_threads():
 
 
 @pytest.mark.slow
-def test_a_jump(cli, tmp_path):
+def test_a_first_order_transition(cli, tmp_path):
     (row,) = cli("extrapolate --dim 3 --potts 6 --precision 0.01 --plot histograms.png --csv").rows
     assert (row["transition"], float(row["beta_c"])) == ("first-order", pytest.approx(0.7392, rel=3e-3))
     assert (tmp_path / "histograms.png").exists()
@@ -155,7 +155,7 @@ def test_a_term_that_only_helps_a_ferromagnet_brings_no_other_waves():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [{"lattice": "fcc", "coupling": -1, "field": 7}, {"lattice": CONFIGS / "alloy.toml"}])
-def test_a_jump_is_found_in_a_field_and_with_terms(model):
+def test_a_latent_heat_is_found_in_a_field_and_with_terms(model):
     """Tetrahedra are about 8% too hot in zero field, too."""
     result = cvmtc.extrapolate(**model)
     assert (result.transition, result.uncertainty < 0.01 * result.beta_c) == ("first-order", True)
@@ -164,15 +164,15 @@ def test_a_jump_is_found_in_a_field_and_with_terms(model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("lattice", "D"), [("cubic", 2.95), ("fcc", 5.9)])
-def test_a_very_strong_jump_is_where_the_cluster_has_it(lattice, D):
+def test_a_strongly_first_order_transition_is_where_the_cluster_has_it(lattice, D):
     """Both phases are nearly frozen, so a cluster is nearly exact."""
     result = cvmtc.extrapolate(lattice, spin=1, crystal_field=D, precision=0.003)
     assert (result.transition, covers(result, result.cvm_beta_c)) == ("first-order", True)
 
 
 @pytest.mark.slow
-def test_a_weak_jump_in_a_field_is_not_called_rounded():
-    """The line of jumps of this model goes on to about three times this field."""
+def test_a_weak_first_order_transition_in_a_field_is_not_called_rounded():
+    """The first-order line of this model goes on to about three times this field."""
     result = cvmtc.extrapolate(dim=3, potts=3, field=0.0005, strict=False)
     assert (result.status, "still grows" in result.note) == ("not-converged", True)
 

@@ -2,13 +2,12 @@
 
 A continuous transition is hard to locate at a fixed composition, because the isopleth meets the critical line at a
 tangent (Fisher, Phys. Rev. 176, 257 (1968)). So the transition is found at a fixed field, and the magnetization is then
-measured there. That is one point of the boundary. Two points near the alloy's magnetization are joined by a line.
+measured there. That is one point of the boundary. `interpolation.py` joins such points.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -40,8 +39,6 @@ _PROBE = 0.3
 """The lanes' reduced fields differ by this over the root of the sites, which is small enough for a linear response."""
 _DOUBT_OF_EXTRAPOLATION = 0.3
 """This share of the step to infinite size joins the error, since the Ising exponent is assumed for it."""
-_CURVATURE = 20.0
-"""A large value of the boundary's (d^2 beta / dm^2) / beta at its top. The square antiferromagnet has 14."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +52,10 @@ class BoundaryPoint:
     dm_dbeta: float
     dm_dfield: float
 
-    def error_at_fixed_m(self, slope: float) -> float:
-        """The uncertainty of beta on a boundary through this point whose d beta / dm is `slope`."""
-        return math.hypot(self.beta.error * (1 - slope * self.dm_dbeta), slope * self.m.error)
+    @property
+    def m_error(self) -> float:
+        """The uncertainty of the magnetization, with the part that comes from that of beta."""
+        return math.hypot(self.m.error, self.dm_dbeta * self.beta.error)
 
 
 class _Response(NamedTuple):
@@ -73,13 +71,14 @@ def transition_in_field(runner: Runner, field: float, hint: Hint, share: float) 
     """The ordinary simulation in a field, with this share of the work that is left. It raises if nothing orders."""
     net = runner.piece.net
     (component,) = distinct_components(net)
-    resources = replace(runner.resources, budget=share * runner.resources.left, spent=0.0, expected=0.0)
+    seed = int(runner.generator().integers(2**63))  # batches are named by their seed, and not by their field
+    resources = replace(runner.resources, seed=seed, budget=share * runner.resources.left, spent=0.0, expected=0.0)
     try:
         found = simulate_component(net, component, field, hint, runner.goal / _AMPLIFICATION, resources)
     finally:
         runner.resources.spent += resources.spent
     if found.beta == math.inf:
-        raise NoAnswerError("not-converged", found.notes[0])
+        raise NoAnswerError("not-converged", "no long-range order was found")
     return found
 
 
@@ -132,18 +131,3 @@ def _response(box: Box, m: float, beta: Noisy, field: float, rng: np.random.Gene
     dm_dbeta, dm_dfield = (changes / steps).tolist()
     mean = Noisy(float(ms.mean()), float(residuals.std(ddof=3) / math.sqrt(LANES)))
     return _Response(mean, dm_dbeta, dm_dfield, ensemble.work)
-
-
-def interpolated(points: Sequence[BoundaryPoint], m: float) -> tuple[Noisy, float]:
-    """The beta and the field at which the line through two points has the magnetization m."""
-    first, second = points
-    span = second.m.value - first.m.value
-    weight = (m - first.m.value) / span
-    beta = (1 - weight) * first.beta.value + weight * second.beta.value
-    field = (1 - weight) * first.field + weight * second.field
-
-    slope = (second.beta.value - first.beta.value) / span
-    curvature = _CURVATURE * beta + 2 * slope**2 / beta  # the second term is that of a T_c that falls linearly
-    bending = curvature * (m - first.m.value) * (m - second.m.value) / 2
-    errors = (1 - weight) * first.error_at_fixed_m(slope), weight * second.error_at_fixed_m(slope), bending
-    return Noisy(beta, math.hypot(*errors)), field

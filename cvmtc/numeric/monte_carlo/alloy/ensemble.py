@@ -23,25 +23,24 @@ from cvmtc.lattices.symmetry import space_group
 from cvmtc.numeric.jit import lean_kernel
 from cvmtc.numeric.monte_carlo.energy import coupling, measure_energy, sum_of_products
 from cvmtc.numeric.monte_carlo.geometry import Piece, Shape
+from cvmtc.numeric.monte_carlo.integration import BLOCKS
 from cvmtc.numeric.monte_carlo.lanes import LANES, convert, full, load, store, where
 from cvmtc.numeric.monte_carlo.random_numbers import boltzmann_threshold, new_streams, uniform
 from cvmtc.numeric.monte_carlo.sample import Sample, build_sample
+from cvmtc.numeric.monte_carlo.updates import ATTEMPTED
 
-BLOCKS = 8
-"""A measurement is made in so many parts, whose scatter gives its error."""
 _SNAPSHOTS = 6
-"""In each block, for the mean configuration."""
+"""The configurations in each block that enter the mean configuration."""
 _STIFFNESS = 1 / 16
 """It keeps M within four of its target, and adds only 1/8 to the cost of a flip over T."""
-_ATTEMPTED = 31 / 32
-"""The share of moves that are attempted, so that spins that flip at no cost do not flip in step."""
 _COOLING_STEPS = 40
+"""Cooling lowers the temperature in this many steps."""
 _FIRST_SHARE = 0.4
 """Cooling starts at this share of each replica's beta."""
 _SECONDS = {"site": 170e-9, "group": 15e-9, "entry": 1.7e-9, "call": 6e-5}
 """The nominal work of each operation on all the lanes."""
 _LEAST_VARIANCE = 1e-3
-"""Of a spin. A sample with less is a pure component."""
+"""A sample whose spins have a smaller variance is a pure component."""
 
 # The rows of the kernel's parameters.
 _BETA = 0
@@ -103,7 +102,7 @@ class Averages(NamedTuple):
     """What a run measured, per site. The first four are (BLOCKS, LANES)."""
 
     energy: Array
-    """Without the field."""
+    """The energy without that of the field."""
     magnetization: Array
     field: Array
     """The reduced field in which a replica would have that magnetization without any stiffness."""
@@ -153,7 +152,7 @@ class Ensemble:
         self.betas, self.fields = np.full(LANES, betas), np.full(LANES, fields)
 
     def sweep(self, sweeps: int) -> Array:
-        """Attempt to flip every spin, so many times. Returns (4, LANES): the first fields of `Averages`."""
+        """Make Metropolis sweeps. It returns the first four fields of `Averages`, as (4, LANES) means."""
         springs = _STIFFNESS * self.is_held
         parameters = np.array([self.betas, self.fields, springs, self.pinning], np.float32)
         sums = np.zeros((3, LANES))
@@ -179,6 +178,7 @@ class Ensemble:
             self.settle(math.ceil(sweeps / _COOLING_STEPS), steps=1)
 
     def measure(self, sweeps: int) -> Averages:
+        """Sweep, and return the averages."""
         snapshots = BLOCKS * _SNAPSHOTS
         total = np.zeros(self.spins.shape, np.int8)
         records = []
@@ -221,7 +221,7 @@ def _sweeps(
                 cost = load(parameters, _BETA) * change + 2 * spin * load(parameters, _FIELD)
                 cost += load(parameters, _PINNING) * agreement
                 cost += 2 * load(parameters, _SPRING) * (1 - spin * offset)
-                is_flipped = uniform(streams) < boltzmann_threshold(cost, 1, _ATTEMPTED)
+                is_flipped = uniform(streams) < boltzmann_threshold(cost, 1, ATTEMPTED)
                 store(spins, number, where(is_flipped, 0 - old, old))
                 energy_change += where(is_flipped, change, 0)
                 offset -= where(is_flipped, 2 * spin, 0)

@@ -24,18 +24,20 @@ from cvmtc.numeric.monte_carlo.order import Order
 ORDERED = 0.25
 """A replica whose Edwards-Anderson parameter is above this is no longer a disordered fluid."""
 SWEEPS_PER_MEASURED = 2.0
-"""A run makes so many sweeps in all for each one that is measured."""
+"""A run makes this many sweeps in all for each one that is measured."""
 _BESIDE_THE_END = 2
-"""The structure factor is averaged over so many lanes on either side of the first ordered one."""
+"""The structure factor is averaged over this many lanes on either side of the first ordered one."""
 
 
 @dataclass(frozen=True, eq=False)
 class Isopleth:
+    """An alloy of one composition, with a temperature in each lane."""
+
     box: Box
     m: float
     """The magnetization: twice the composition, less one."""
     betas: Array
-    """One for each lane, rising from 0."""
+    """The beta of each lane, rising from 0."""
     averages: Averages
     spins: Array
     """(sites, LANES): the last configurations."""
@@ -86,7 +88,7 @@ def top_of(structure: Array) -> Array:
 
 
 def cool_alloy(box: Box, m: float, betas: Array, sweeps: int, rng: np.random.Generator) -> Isopleth:
-    """Cool each lane from random spins to its beta, and then measure for so many sweeps."""
+    """Cool each lane from random spins to its beta, and then measure it for `sweeps` sweeps."""
     ensemble = Ensemble(box, rng, m)
     ensemble.cool(betas, sweeps // 2)
     ensemble.settle(sweeps // 2)

@@ -36,25 +36,25 @@ from cvmtc.numeric.monte_carlo.sizes import Noisy
 from cvmtc.numeric.transition_kinds import CONTINUOUS, FIRST_ORDER
 
 _SURVEY_SITES = 1500
-"""The least in the sample that is cooled first."""
+"""The fewest sites of the sample that is cooled first."""
 _SURVEY_PERIOD = {2: 12, 3: 6}
-"""By the dimension. The first sample holds the common orders, whose periods divide this."""
+"""By dimension: the first sample's sides are multiples of this, so that it holds the common orders."""
 _SURVEY_SWEEPS = 400
 _FIRST_BETAS = (0.5, 250.0)
-"""The first run spans these, in units of one over the local field."""
+"""The first run spans these betas, in units of one over the local field."""
 _ERROR_OF_SCREENING = 0.02
 """Once the leader's beta is known from large samples, one that is this far behind it is out."""
 _LEAST_ERROR = 2e-3
 """The relative error of the integrals over the lanes, and of what else the scatter of the blocks does not show."""
 _GAP_SITES = {2: (576, 1296, 2304), 3: (500, 1400, 2700)}
-"""By the dimension: the samples for the top of a miscibility gap."""
+"""By dimension: the sites of the samples that locate the top of a miscibility gap."""
 _SATURATED = 0.02
 """A specific heat below this shows that the alloy is in its ground states."""
 
 
 @numerical_failures()
 def find_onset(piece: Piece, m: float, goal: float, resources: Resources) -> Onset:
-    """For the alloy with the magnetization m, from -1 to 1. The work stops at a relative uncertainty of `goal`."""
+    """The transition of the alloy with the magnetization m, from -1 to 1, to the relative uncertainty `goal`."""
     found = _onset(Runner(piece, m, goal, resources))
     beta, error = found.beta
     if error > HOPELESS * beta:
@@ -110,7 +110,7 @@ def _survey(runner: Runner) -> Isopleth:
 
 
 def _unmixing(runner: Runner, alloy: Isopleth) -> Onset:
-    """From the distribution of the composition in growing samples. Their difference joins the error."""
+    """The edge of a miscibility gap, from growing samples. The difference of the last two joins the error."""
     gaps: list[unmixing.Gap] = []
     beta, error, sites = alloy.last_beta, math.inf, 0
     for wanted in _GAP_SITES.get(runner.piece.rank, ()):
@@ -140,6 +140,7 @@ def _unmixing(runner: Runner, alloy: Isopleth) -> Onset:
 
 
 def _lost_precipitate(leader: Precipitate) -> str:
+    """The note for a phase that only the small samples showed."""
     return (
         f"in small samples a second phase appears near T = {1 / rough_beta(leader):.3g}, but large ones did not "
         f"confirm it; {MORE_TIME}"
@@ -147,8 +148,9 @@ def _lost_precipitate(leader: Precipitate) -> str:
 
 
 def _without_transition(alloy: Isopleth) -> Onset:
-    """For an alloy that is still a fluid in the coldest lane."""
-    betas, energies = alloy.betas[-8::7], alloy.averages.energy.mean(axis=0)[-8::7]
+    """The result for an alloy that is still a fluid in the coldest lane. It raises unless that is its ground state."""
+    two_cold_lanes = [LANES - 8, LANES - 1]
+    betas, energies = alloy.betas[two_cold_lanes], alloy.averages.energy.mean(axis=0)[two_cold_lanes]
     specific_heat = -betas.prod() * np.diff(energies)[0] / np.diff(betas)[0]
     coldest = f"T = {1 / alloy.last_beta:.3g}"
     if specific_heat > _SATURATED:

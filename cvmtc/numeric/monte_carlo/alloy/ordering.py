@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
 from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
 from cvmtc.numeric.monte_carlo.alloy import structures
-from cvmtc.numeric.monte_carlo.alloy.boundary import BoundaryPoint, boundary_point, interpolated, transition_in_field
+from cvmtc.numeric.monte_carlo.alloy.boundary import BoundaryPoint, boundary_point, transition_in_field
+from cvmtc.numeric.monte_carlo.alloy.interpolation import interpolated
 from cvmtc.numeric.monte_carlo.alloy.isopleth import ORDERED, Isopleth
 from cvmtc.numeric.monte_carlo.alloy.precipitation import common_tangent, is_same_phase, strongest_wave_of
 from cvmtc.numeric.monte_carlo.alloy.runner import Onset, Runner
@@ -49,7 +48,7 @@ def ordering(runner: Runner, alloy: Isopleth, k: Array, screened: list[Precipita
     try:
         onset = _in_zero_field(runner, hint) if is_symmetric else _along_the_boundary(runner, alloy, hint)
     except NoAnswerError as error:
-        cooled = f"a cooled sample orders or freezes near T = {1 / alloy.last_beta:.3g}"
+        cooled = f"the alloy stays disordered down to about T = {1 / alloy.last_beta:.3g}, where it orders or freezes"
         raise NoAnswerError(error.status, f"{cooled}. At its chemical potential, {error.reason}") from None
     return replace(onset, structure=match.structure.spins if match else None)
 
@@ -57,22 +56,24 @@ def ordering(runner: Runner, alloy: Isopleth, k: Array, screened: list[Precipita
 def _order_with_wave(screened: list[Precipitate], order: Order) -> Precipitate | None:
     """Of the structures that relax to this wave where the alloy has just ordered: the simplest of its composition."""
     distances = {}
-    for own in screened:
-        lane = min(own.isopleth.end + _INSIDE_THE_ORDER, LANES - 1)
-        contrast = own.averages.contrast[:, lane].reshape(*own.box.shape, -1)
-        has_wave = own.averages.order[lane] > ORDERED and np.allclose(order.distance_to(strongest_wave_of(contrast)), 0)
-        if has_wave and not own.structure.is_uniform:
-            relaxed = replace(own, structure=replace(own.structure, spins=structures.periodic_part(contrast)))
-            distances[relaxed] = abs(own.averages.magnetization[:, lane].mean() - own.isopleth.m)
-    alike = [own for own, distance in distances.items() if distance < min(distances.values()) + _SAME_COMPOSITION]
-    return min(alike, key=lambda own: own.structure.period, default=None)
+    for phase in screened:
+        lane = min(phase.isopleth.end + _INSIDE_THE_ORDER, LANES - 1)
+        contrast = phase.averages.contrast[:, lane].reshape(*phase.box.shape, -1)
+        has_wave = phase.averages.order[lane] > ORDERED and np.allclose(
+            order.distance_to(strongest_wave_of(contrast)), 0
+        )
+        if has_wave and not phase.structure.is_uniform:
+            relaxed = replace(phase, structure=replace(phase.structure, spins=structures.periodic_part(contrast)))
+            distances[relaxed] = abs(phase.averages.magnetization[:, lane].mean() - phase.isopleth.m)
+    alike = [phase for phase, distance in distances.items() if distance < min(distances.values()) + _SAME_COMPOSITION]
+    return min(alike, key=lambda phase: phase.structure.period, default=None)
 
 
 def _in_zero_field(runner: Runner, hint: Hint) -> Onset:
     """The transition of equal parts in an expansion that is symmetric in the two species, whose field is zero."""
     found = transition_in_field(runner, 0.0, hint, share=1.0)
     assert found.uncertainty is not None
-    return _onset(runner, Noisy(found.beta, found.uncertainty), 0.0, [found])
+    return _onset(runner, Noisy(found.beta, found.uncertainty), 0.0, found, "at one chemical potential")
 
 
 def _along_the_boundary(runner: Runner, alloy: Isopleth, hint: Hint) -> Onset:
@@ -84,17 +85,18 @@ def _along_the_boundary(runner: Runner, alloy: Isopleth, hint: Hint) -> Onset:
         nearest = min(points, key=lambda point: abs(point.field - field))
         try:
             points.append(boundary_point(runner, field, replace(hint, beta=nearest.beta.value), share))
-        except NoAnswerError:
-            if len(points) == 1 and share == _SHARES[-1]:
-                raise
+        except NoAnswerError as error:
+            failure = error
             field = (field + nearest.field) / 2  # it may lie beyond the last field in which anything orders
             continue
-        beta, field = interpolated(_best_pair(points, runner.m), runner.m)
+        beta, field = interpolated(points, runner.m)
         if beta.error <= runner.goal * beta.value:
             break
-    pair = _best_pair(points, runner.m)
-    beta, field = interpolated(pair, runner.m)
-    return _onset(runner, beta, field, [point.transition for point in pair])
+    if len(points) == 1:
+        raise failure
+    beta, field = interpolated(points, runner.m)
+    nearest = min(points, key=lambda point: abs(point.field - field))
+    return _onset(runner, beta, field, nearest.transition, f"interpolated from {len(points)} chemical potentials")
 
 
 def _second_field(first: BoundaryPoint, m: float) -> float:
@@ -107,21 +109,15 @@ def _second_field(first: BoundaryPoint, m: float) -> float:
     return float(first.field + 2 * step / first.dm_dfield)
 
 
-def _best_pair(points: Iterable[BoundaryPoint], m: float) -> tuple[BoundaryPoint, BoundaryPoint]:
-    """The two points that give the smallest uncertainty at the magnetization m."""
-    return min(combinations(points, 2), key=lambda pair: interpolated(pair, m)[0].error)
-
-
-def _onset(runner: Runner, beta: Noisy, field: float, transitions: list[Simulated]) -> Onset:
-    """The result, with the kind and the order of the last of the transitions that it rests on."""
-    last = transitions[-1]
-    fields = "in zero field" if len(transitions) == 1 else "interpolated between two chemical potentials"
+def _onset(runner: Runner, beta: Noisy, field: float, nearest: Simulated, fields: str) -> Onset:
+    """The result, with the kind and the order of the nearest simulated transition. `fields` starts its method."""
     return Onset(
         beta=beta,
-        kind=last.kind,
-        method=f"{fields}; {last.method}",
+        kind=nearest.kind,
+        method=f"{fields}; {nearest.method}",
         field=beta.value * field * runner.piece.spins[0].values[0],
-        other_m=runner.m if last.kind == CONTINUOUS else None,
-        wavevector=last.wavevector,
-        notes=last.notes,
+        other_m=runner.m if nearest.kind == CONTINUOUS else None,
+        wavevector=nearest.wavevector,
+        is_modulated=nearest.is_modulated,
+        notes=nearest.notes,
     )

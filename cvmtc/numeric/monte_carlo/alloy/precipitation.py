@@ -20,7 +20,7 @@ from cvmtc.numeric.monte_carlo.sizes import Noisy
 from cvmtc.numeric.transition_kinds import FIRST_ORDER
 
 _SCREENING_SITES = 600
-"""The least in a sample that gives a rough free energy."""
+"""The fewest sites of a sample that gives a rough free energy."""
 _SCREENING_SWEEPS = 192
 _SEARCH_SHARE = 0.15
 """Annealing may take this share of the budget, and so may screening."""
@@ -31,20 +31,22 @@ _LEADERS = 3
 _SAME_PHASE = 0.004
 """Precipitates whose magnetizations and energies over T differ by less are one phase."""
 _LARGE_SITES = 3000
-"""The least in the first large sample."""
+"""The fewest sites of the first large sample."""
 _GROWTH = 2.5
-"""Each large sample has so many times the sites of the last."""
+"""Each large sample has this many times the sites of the last."""
 _SHARE_OF_A_LARGER_SAMPLE = 0.7
-"""Of the work that is left."""
+"""A further sample is run only if it takes at most this share of the work that is left."""
 _LARGE_SWEEPS = 720
 _WIDE_WINDOW = (0.88, 1.08)
 """The first large sample has most of its lanes between these multiples of the expected beta."""
 _NARROW_WINDOW = (0.95, 1.04)
-"""And the later ones between these."""
+"""The later samples have most of their lanes between these multiples."""
 _LANES_BELOW_WINDOW = 24
+"""The other lanes carry the integral of the energy from beta = 0 up to the window."""
 
 
 def candidate_structures(runner: Runner, alloy: Isopleth) -> list[Structure]:
+    """The structures that may precipitate, the likeliest first."""
     if runner.piece.net.is_aligning:  # it can only unmix
         return [structures.pure_component(runner.piece, sign) for sign in (1, -1)]
     boxes = structures.small_boxes(runner.piece)
@@ -70,7 +72,7 @@ def screened_structures(runner: Runner, alloy: Isopleth, candidates: list[Struct
 
 
 def rough_beta(precipitate: Precipitate) -> float:
-    """Where it would appear, but no hotter than it lasts; infinite if it never gets near to that."""
+    """The beta at which a precipitate would appear, but no hotter than it lasts; infinite if it would not appear."""
     if not len(precipitate.lanes):
         return math.inf
     onset = precipitate.onset()
@@ -83,18 +85,19 @@ def rough_beta(precipitate: Precipitate) -> float:
 
 def leading_phases(ranked: list[Precipitate]) -> list[Precipitate]:
     """The distinct phases that may be the first to precipitate. Of structures that relax to one, the simplest."""
-    close = [own for own in ranked if rough_beta(own) < (1 + _CLOSE_BEHIND) * rough_beta(ranked[0])]
+    close = [phase for phase in ranked if rough_beta(phase) < (1 + _CLOSE_BEHIND) * rough_beta(ranked[0])]
     groups: list[list[Precipitate]] = []
-    for own in close:
-        group = next((group for group in groups if is_same_phase(group[0], own)), None)
+    for phase in close:
+        group = next((group for group in groups if is_same_phase(group[0], phase)), None)
         if group is None:
-            groups.append([own])
+            groups.append([phase])
         else:
-            group.append(own)
-    return [min(group, key=lambda own: own.structure.period) for group in groups[:_LEADERS]]
+            group.append(phase)
+    return [min(group, key=lambda phase: phase.structure.period) for group in groups[:_LEADERS]]
 
 
 def is_same_phase(first: Precipitate, second: Precipitate) -> bool:
+    """Whether two structures have relaxed to the same magnetization and energy."""
     lane = first.lanes[-1]
     magnetizations = first.averages.magnetization[:, lane].mean() - second.averages.magnetization[:, lane].mean()
     energies = first.averages.energy[:, lane].mean() - second.averages.energy[:, lane].mean()
@@ -165,5 +168,6 @@ def _first_order(tangents: list[Precipitate]) -> Onset:
 
 
 def strongest_wave_of(contrast: Array) -> Array:
+    """The wave with the largest amplitude in a (*shape, sites of the cell) mean configuration."""
     amplitudes = np.fft.fftn(contrast, axes=range(contrast.ndim - 1))
     return top_of((abs(amplitudes) ** 2).sum(axis=-1))

@@ -19,7 +19,7 @@ from cvmtc.numeric.monte_carlo.shapes import grown, round_block
 from cvmtc.numeric.monte_carlo.sizes import Noisy
 
 _FEWEST_SOLUTES = 20
-"""A sample holds at least so many atoms of the rarer component."""
+"""A sample holds at least this many atoms of the rarer component."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +27,7 @@ class Onset:
     """The hottest point at which the alloy is no longer one disordered phase."""
 
     beta: Noisy
-    """Infinite if there is none."""
+    """Its inverse temperature; infinite if there is no such point."""
     kind: str | None = None
     method: str = ""
     field: float | None = None
@@ -37,6 +37,8 @@ class Onset:
     structure: Array | None = None
     """A block of its ideal order, if that is known. It is uniform in a miscibility gap."""
     wavevector: tuple[float, ...] | None = None
+    is_modulated: bool = False
+    """Whether the order has no short period, so that its wavevector may be incommensurate."""
     notes: tuple[str, ...] = ()
 
 
@@ -48,29 +50,31 @@ class Runner:
         self._runs = 0
 
     def generator(self) -> np.random.Generator:
+        """New random numbers for the next run."""
         self._runs += 1
         return self.resources.generator(self._runs)
 
     def box(self, period: int, sites: float) -> Box:
-        """A round one that holds an order, with at least so many sites."""
+        """A round sample that holds an order of this period, and has at least `sites` sites."""
         needed = math.ceil(max(sites, 2 * _FEWEST_SOLUTES / (1 - abs(self.m))))
         return Box(self.piece, grown(self.piece, (period,) * self.piece.rank, needed, 2 * needed))
 
     def round_box(self, sites: int) -> Box:
-        """The smallest multiple of the round block with so many sites. Such boxes are similar to each other."""
+        """The smallest multiple of the round block with at least `sites` sites. Such boxes are all similar."""
         block = round_block(self.piece, (1,) * self.piece.rank)
         shapes = (scaled(block, multiple) for multiple in count(1))
         long_enough = (shape for shape in shapes if all(shape > self.piece.reach))
         return Box(self.piece, next(shape for shape in long_enough if self.piece.sites(shape) >= sites))
 
     def cooled(self, box: Box, betas: Array, sweeps: int) -> Isopleth:
+        """The isopleth in a sample, at these betas."""
         task = partial(cool_alloy, box, self.m, betas, sweeps, self.generator())
         (found,) = self.resources.run([task], f"cooling the alloy, in {box.sites:,} sites")
         return found
 
 
 def betas_around(beta: float, window: tuple[float, float], lanes_below: int) -> Array:
-    """For an isopleth: some lanes from 0 up to a window of multiples of beta, and the others within it."""
+    """The betas of an isopleth: some lanes from 0 up to a window of multiples of beta, and the others within it."""
     low, high = window
     below = np.linspace(0, low, lanes_below, endpoint=False)
     return beta * np.concatenate([below, np.geomspace(low, high, LANES - lanes_below)])

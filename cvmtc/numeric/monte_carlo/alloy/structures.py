@@ -21,17 +21,19 @@ from cvmtc.numeric.monte_carlo.geometry import Piece, tiled
 from cvmtc.numeric.monte_carlo.lanes import LANES
 
 ANNEALING_SWEEPS = 1600
+"""The sweeps of one annealing run, if they can be afforded."""
 _PERIODS = {2: (6, 7, 8, 9, 10, 12, 14, 15, 16, 18, 20, 24), 3: (2, 3, 4, 5, 6, 7, 8, 9, 10)}
 """The sides of the samples, by the dimension."""
 _MOST_SITES = 1100
-"""A larger sample would keep too many defects."""
+"""A sample with more sites would keep too many defects."""
 _ALWAYS_TRIED = 4
 """Periods up to this one are annealed however many sites they have."""
 _WARM_LANES = 8
+"""This many lanes stay at the alloy's own composition."""
 _WARM_BETA = 1.2
 """The warm lanes end at this multiple of the beta at which the disordered alloy ends."""
 _COLD_BETA = 2.0
-"""And the others at this one."""
+"""The cold lanes end at this multiple."""
 _PUREST = 0.85
 """The magnetizations of the cold lanes reach to plus and minus this."""
 _RELEASED_SHARE = 0.25
@@ -41,21 +43,23 @@ _KEPT_CONTRAST = 0.7
 _WITHIN_REACH = 0.12
 """The most by which entropy may make up for a structure's energy per site, over T, if the structure is to be tried."""
 _GROUND_STATES = 12
-"""The most that are tried."""
+"""The most ground states that are tried."""
 _THERMAL = 3
-"""Of the warm samples' orders, so many of the shortest periods are tried, and as many of the lowest energies."""
+"""Of the warm samples' orders, this many of the shortest periods are tried, and as many of the lowest energies."""
 _DIGITS = 5
-"""Energies, in local fields, that agree to so many places are equal."""
+"""Energies, in local fields, that agree to this many places are equal."""
 _COLDEST_FIELDS = 0.3
 """The isopleth's fields count from this share of its last beta on."""
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
+    """A periodic arrangement of the two species."""
+
     spins: Array
     """(period, ..., period, sites of the cell): +1 or -1."""
     energy: float
-    """Per site."""
+    """The energy per site."""
     is_thermal: bool = False
     """Whether it is the order of a warm sample, which need not be near any ground state."""
 
@@ -74,12 +78,14 @@ class Structure:
 
 @dataclass(frozen=True)
 class Annealed:
+    """The structures that one annealing run found."""
+
     structures: list[Structure]
     work: float
 
 
 def small_boxes(piece: Piece) -> list[Box]:
-    """One for each period: its smallest multiple in which no interaction meets one site twice."""
+    """A sample for each period: its smallest multiple in which no interaction meets one site twice."""
     sides = set()
     for period in _PERIODS.get(piece.rank, (2, 3, 4)):
         side = period
@@ -91,6 +97,7 @@ def small_boxes(piece: Piece) -> list[Box]:
 
 
 def _wraps_onto_itself(piece: Piece, side: int) -> bool:
+    """Whether two sites of an interaction coincide in a periodic sample with this side."""
     steps = np.array([b - a for term in piece.interactions for a, b in combinations(term.sites, 2)])
     return bool(((steps[:, -1] == 0) & ~(steps[:, :-1] % side).any(axis=1)).any())
 
@@ -144,30 +151,31 @@ def likely_precipitates(found: list[Structure], isopleth: Isopleth) -> list[Stru
     """The thermal orders, and those of lowest energy in some field of the isopleth; the likeliest first."""
     piece = isopleth.box.piece
     pure = [pure_component(piece, sign) for sign in (1, -1)]
-    ground = _distinct([*pure, *(own for own in found if not own.is_thermal)], piece)
+    ground = _distinct([*pure, *(each for each in found if not each.is_thermal)], piece)
     lanes = (isopleth.betas >= _COLDEST_FIELDS * isopleth.last_beta) & (isopleth.betas <= isopleth.last_beta)
     betas, fields = isopleth.betas[lanes], isopleth.fields[lanes]
-    potentials = np.array([betas * own.energy - fields * own.m for own in ground])
+    potentials = np.array([betas * each.energy - fields * each.m for each in ground])
     excess = np.round((potentials - potentials.min(axis=0)).min(axis=1), _DIGITS)
     best = [
         ground[index] for index in np.argsort(excess, kind="stable")[:_GROUND_STATES] if excess[index] <= _WITHIN_REACH
     ]
-    uniform = [own for own in pure if own not in best]
-    thermal = _distinct([own for own in found if own.is_thermal and not own.is_uniform], piece)
-    thermal = [*thermal[:_THERMAL], *sorted(thermal, key=lambda own: round(own.energy, _DIGITS))[:_THERMAL]]
+    uniform = [each for each in pure if each not in best]
+    thermal = _distinct([each for each in found if each.is_thermal and not each.is_uniform], piece)
+    thermal = [*thermal[:_THERMAL], *sorted(thermal, key=lambda each: round(each.energy, _DIGITS))[:_THERMAL]]
     in_order = [*best[:_THERMAL], *thermal[:1], *best[_THERMAL:], *thermal[1:], *uniform]
     return sorted(_distinct(in_order, piece), key=in_order.index)
 
 
 def pure_component(piece: Piece, sign: int) -> Structure:
+    """The structure in which every spin has this sign."""
     spin = sign * piece.spins[0].values[0]
     energy = -sum(term.J * spin ** sum(term.powers) for term in piece.interactions) / len(piece.homes)
     return Structure(np.full((1,) * piece.rank + (len(piece.homes),), sign), energy)
 
 
 def _distinct(structures: list[Structure], piece: Piece) -> list[Structure]:
-    """Of those with one composition and energy, the one with the shortest period. Short periods come first."""
+    """One structure for each composition and energy: that with the shortest period. Short periods come first."""
     kept: dict[tuple[float, float], Structure] = {}
-    for own in sorted(structures, key=lambda own: own.period):
-        kept.setdefault((round(own.m, _DIGITS), round(own.energy / piece.net.local_field, _DIGITS)), own)
+    for each in sorted(structures, key=lambda each: each.period):
+        kept.setdefault((round(each.m, _DIGITS), round(each.energy / piece.net.local_field, _DIGITS)), each)
     return list(kept.values())

@@ -18,36 +18,35 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from cvmtc.arrays import Array
-from cvmtc.numeric.monte_carlo.alloy.ensemble import BLOCKS, Averages, Box, Ensemble
+from cvmtc.numeric.monte_carlo.alloy.ensemble import Averages, Box, Ensemble
 from cvmtc.numeric.monte_carlo.alloy.isopleth import ORDERED, Isopleth
 from cvmtc.numeric.monte_carlo.alloy.structures import Structure
 from cvmtc.numeric.monte_carlo.energy import measure_energy
 from cvmtc.numeric.monte_carlo.geometry import tiled
+from cvmtc.numeric.monte_carlo.integration import BLOCKS, pinning_rule
 from cvmtc.numeric.monte_carlo.lanes import LANES
 from cvmtc.numeric.monte_carlo.sizes import Noisy
 
 SWEEPS_PER_MEASURED = 2.5
-"""A comparison makes so many sweeps in all for each one that its scan measures."""
+"""A comparison makes this many sweeps in all for each one that its scan measures."""
 _OTHER_MAGNETIZATION = 0.15
 """A replica whose magnetization is this far from the alloy's is in another phase, even if it has no order."""
-_FULLY_PINNED = 12.0
-"""The strongest pinning exceeds the largest cost of a flip by this, so that e^-12 of the sites are left unpinned."""
 _SHIFT_OF_LOG_Z = 1.0
 """The corrections of finite size to the difference of two values of ln Z, for the whole sample, are about this."""
 _SHIFT_OF_FIELD = 3.0
-"""The field is off by up to 1 / (sites (1 - m^2)) in an ideal solution, and by so many times that if atoms cluster."""
+"""An ideal solution's field is off by 1 / (sites (1 - m^2)), and that of clustering atoms by this many times that."""
 _MARGIN = 2
-"""The pinning is done so many lanes inside the range in which the precipitate lasts, if that is wide enough."""
+"""The pinning is done this many lanes inside the range in which the precipitate lasts, if that is wide enough."""
 _UNIFORM = 0.08
 """With a larger Edwards-Anderson parameter, an alloy is too near the top of a gap to be one of two distinct fluids."""
 _FEWEST_LANES = 2
-"""Of hysteresis. With fewer, there is no telling a metastable phase from critical slowing down."""
+"""Hysteresis over fewer lanes cannot tell a metastable phase from critical slowing down."""
 _BESIDE = 1.5
-"""A phase can be lost by chance while it is still the stable one, up to so many lanes from the transition."""
+"""A phase can be lost by chance while it is still the stable one, up to this many lanes from the transition."""
 _FITTED_LANES = 2
-"""The driving force is fitted by a straight line through so many lanes on either side of its zero."""
+"""The driving force is fitted by a straight line through this many lanes on either side of its zero."""
 _FITTED_RANGE = 0.015
-"""And through any others within this fraction of its beta."""
+"""The fit also takes any other lanes within this fraction of the zero's beta."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +58,9 @@ class Precipitate:
     box: Box
     averages: Averages
     lanes: Array
-    """Those in which both it and the disordered alloy last: the range of the hysteresis."""
+    """The lanes in which both it and the disordered alloy last: the range of the hysteresis."""
     driving_force: Array
-    """(BLOCKS, those lanes)."""
+    """(BLOCKS, those lanes): its ln Z per site, less the alloy's."""
     work: float
 
     @property
@@ -103,21 +102,21 @@ class Precipitate:
 
     @property
     def tangent_beta(self) -> Noisy:
-        """The `onset` of one that has a common tangent."""
+        """The `onset` of a precipitate that has a common tangent."""
         onset = self.onset()
         assert onset is not None
         return onset
 
     @property
     def finite_size_error(self) -> float:
-        """Of that beta, estimated. Holding the composition shifts ln Z, and its field, by terms in 1 / (the sites)."""
+        """An estimate of the error of that beta. Holding the composition shifts ln Z and the field as 1 / sites."""
         m, forces = self.isopleth.m, self.driving_force.mean(axis=0)
         excess_m = abs(self.averages.magnetization[:, self.lanes].mean() - m)
         shift = (_SHIFT_OF_LOG_Z + _SHIFT_OF_FIELD * excess_m / (1 - m**2)) / self.box.sites
         return float(shift * np.ptp(self.betas) / np.ptp(forces))
 
     def lane_at(self, beta: float) -> int:
-        """The nearest one in which it lasts."""
+        """The lane nearest to a beta, of those in which the precipitate lasts."""
         return int(self.lanes[abs(self.betas - beta).argmin()])
 
 
@@ -143,9 +142,9 @@ def compare(structure: Structure, isopleth: Isopleth, box: Box, sweeps: int, rng
     excess_m = averages.magnetization[:, lanes] - isopleth.m
     along = cumulative_trapezoid(excess_m, fields, initial=0)
     along -= cumulative_trapezoid(averages.energy[:, lanes], betas, initial=0)
-    own = (log_z - fields[anchor] * isopleth.m - along[:, anchor])[:, None] + along
+    its_log_z = (log_z - fields[anchor] * isopleth.m - along[:, anchor])[:, None] + along
     field_noise = excess_m * (isopleth.averages.field[:, lanes] - fields)
-    driving_force = own + field_noise - isopleth.log_z[:, lanes]
+    driving_force = its_log_z + field_noise - isopleth.log_z[:, lanes]
     return Precipitate(structure, isopleth, box, averages, lanes, driving_force, scan.work + pinned.work)
 
 
@@ -172,13 +171,11 @@ def _hysteresis(averages: Averages, isopleth: Isopleth) -> Array:
 def _pinned_log_z(ensemble: Ensemble, reference: Array, sweeps: int) -> Array:
     """ln Z per site from each block: that of the reference alone, plus the integral of `unpinned` over the pinning."""
     box, beta, field = ensemble.box, ensemble.betas[0], ensemble.fields[0]
-    nodes, weights = np.polynomial.legendre.leggauss(LANES)
-    nodes, weights = (nodes + 1) / 2, weights / 2
     net = box.piece.net
-    strongest = 2 * (beta * (net.local_field + net.onsite_field) + abs(field)) + _FULLY_PINNED
+    largest_cost = 2 * (beta * (net.local_field + net.onsite_field) + abs(field))
     ensemble.reference = reference
-    ensemble.pinning = strongest * nodes**3  # most of the integral comes from weak pinning
+    ensemble.pinning, weights = pinning_rule(LANES, largest_cost)
     ensemble.settle(sweeps // 3)
     unpinned = ensemble.measure(2 * sweeps // 3).unpinned
     energy = measure_energy(box.sample, np.repeat(reference[:, None], LANES, axis=1)).sum(axis=0)[0] / box.sites
-    return np.asarray(-beta * energy + field * reference.mean() + unpinned @ (3 * strongest * nodes**2 * weights))
+    return np.asarray(-beta * energy + field * reference.mean() + unpinned @ weights)

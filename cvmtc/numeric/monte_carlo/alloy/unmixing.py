@@ -22,15 +22,16 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import entr, softmax
 
 from cvmtc.arrays import Array
-from cvmtc.numeric.monte_carlo.alloy.ensemble import BLOCKS, Box, Ensemble
+from cvmtc.numeric.monte_carlo.alloy.ensemble import Box, Ensemble
+from cvmtc.numeric.monte_carlo.integration import BLOCKS
 from cvmtc.numeric.monte_carlo.lanes import LANES
 from cvmtc.numeric.monte_carlo.sizes import Noisy
 from cvmtc.numeric.monte_carlo.universality import ISING
 
 MOST_RUNS = 8
-"""Of one box."""
+"""The most profiles that are measured in one sample."""
 _SWEEPS_PER_AREA = {2: 8, 3: 20}
-"""A run measures for so many sweeps times the square of the side."""
+"""A run measures for this many sweeps times the square of the side."""
 _SETTLING = 0.4
 """The sweeps that are discarded, as a share of those that are measured."""
 _PUREST = 0.98
@@ -44,7 +45,7 @@ _TRUSTED = 0.5
 _LONGEST_STEP = 0.15
 """From one run to the next, beta changes by at most this share."""
 _CONTINUATION_ERROR = 0.15
-"""Of the stretch of beta over which the boundary is continued to the critical point."""
+"""This share of the stretch over which the boundary is continued to the critical point joins the error."""
 
 
 class Peaks(NamedTuple):
@@ -59,6 +60,8 @@ class Peaks(NamedTuple):
 
 @dataclass(frozen=True)
 class Gap:
+    """The point at which the alloy enters a miscibility gap."""
+
     beta: Noisy
     field: float
     """The reduced field of the coexistence."""
@@ -70,6 +73,8 @@ class Gap:
 
 @dataclass(frozen=True)
 class Unmixed:
+    """What one sample gave: the gap, if it was located, and the work."""
+
     gap: Gap | None
     work: float
 
@@ -91,6 +96,7 @@ class _Profile:
         self._energies = box.sites * CubicSpline(ms, _jackknife(averages.energy), axis=1)(_GRID)
 
     def peaks(self, beta: float, row: int = 0) -> Peaks:
+        """The peaks of P(m) at a beta near the profile's own."""
         log_p = self._log_p[row] - (beta - self.beta) * self._energies[row]
 
         def weights(field: float) -> Array:
@@ -103,7 +109,7 @@ class _Profile:
         # At equal weights the variance is largest. The slopes of ln P include a field that is close to that.
         start = min(-np.gradient(log_p, _GRID)[::4] / self.box.sites, key=minus_variance)
         reach = 4 / self.box.sites
-        options = {"xatol": reach / 100 / 100}
+        options = {"xatol": 1e-4 * reach}
         field = minimize_scalar(minus_variance, bounds=(start - reach, start + reach), options=options).x
         p = weights(field)
         deviations = _GRID - p @ _GRID
@@ -112,6 +118,7 @@ class _Profile:
 
 
 def _jackknife(blocks: Array) -> Array:
+    """The mean of all the blocks, followed by the means that leave out each block in turn."""
     total = blocks.sum(axis=0)
     return np.array([total / BLOCKS, *((total - block) / (BLOCKS - 1) for block in blocks)])
 
@@ -146,7 +153,7 @@ class _Search:
             self.profiles.append(_Profile(self.box, beta, self.rng))
 
     def _root(self, profile: _Profile, rising: Callable[[Peaks], float], row: int) -> float:
-        """From one profile; the end of its range if the zero lies beyond that."""
+        """The zero according to one profile; the end of its range if the zero lies beyond that."""
 
         def value(beta: float) -> float:
             return rising(profile.peaks(beta, row))
@@ -166,6 +173,7 @@ def binodal(box: Box, m: float, beta: float, rng: np.random.Generator) -> Unmixe
 
 
 def _gap(search: _Search, m: float) -> Gap | None:
+    """The alloy's edge of the gap: from the peaks if they are apart there, and else continued from the top."""
     rank = search.box.piece.rank
     critical_ratio = ISING[rank].binder
     separated_ratio = 1 + _SEPARATED * (critical_ratio - 1)
@@ -184,7 +192,10 @@ def _gap(search: _Search, m: float) -> Gap | None:
 
 
 def _continued(m: float, critical: Noisy, top: Peaks, apart: Noisy, wide: Peaks, exponent: float) -> Gap:
-    """Between the top of the gap and a beta at which it is wide, its width is a power and its middle is linear."""
+    """The edge of the gap between its top and a beta at which it is wide.
+
+    There the width is a power of the distance from the top, and the middle is linear in it.
+    """
 
     def middle(share: float) -> float:
         return ((1 - share) * (top.low + top.high) + share * (wide.low + wide.high)) / 2
