@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from cvmtc.numeric.monte_carlo.alloy.runner import Onset
     from cvmtc.numeric.monte_carlo.geometry import Piece
 
-SECONDS = 60.0
-"""The default budget, in nominal seconds of one core."""
+SECONDS = 90.0
+"""The default budget, in nominal seconds of one core. Two slow cores then finish within two minutes."""
 _MOST_DIMENSIONS = 3
 MOST_DILUTE = 0.002
 """A sample must hold some dozens of the rarer atoms, and below this composition it would be too large."""

@@ -42,6 +42,8 @@ _STEEPEST_CONTINUOUS = {2: 1.38, 3: 1.95}
 """By dimension: up to this 1 / nu a transition is continuous. A weak first-order one shows more, and at last d."""
 _TRICRITICAL = 2.1
 """In three dimensions no continuous transition has a 1 / nu above 2."""
+_WELL_LOCATED = 0.015
+"""With a larger relative uncertainty of beta_c, the exponent that is measured there does not tell the kind."""
 _LEAST_SHARPENING = 0.6
 """A transition gets sharper at least as this power of the length. A Kosterlitz-Thouless one does so as a logarithm."""
 _LEAST_HEAT_GROWTH = 0.1
@@ -216,7 +218,7 @@ class Evidence:
         """Continuous or first-order; None if these sizes cannot tell."""
         if self._has_growing_barrier:
             return FIRST_ORDER
-        if not self.follows_order:
+        if not self.follows_order or self.fit is None or self.fit.uncertainty > _WELL_LOCATED * self.fit.beta:
             return None
         rank, exponent = self.order.piece.rank, self.inverse_nu
         if self.sizes[-1].barrier > max(BARRIER.single_peak, self.sizes[-2].barrier):

@@ -9,7 +9,7 @@ import numpy as np
 
 from cvmtc.errors import NoAnswerError
 from cvmtc.numeric.monte_carlo.coexistence import Coexistence
-from cvmtc.numeric.monte_carlo.resources import HOPELESS, MORE_TIME
+from cvmtc.numeric.monte_carlo.resources import HOPELESS, MORE_TIME, rough_temperature
 from cvmtc.numeric.monte_carlo.reweighting import smooth_histogram
 from cvmtc.numeric.monte_carlo.sequence import SizeSequence
 from cvmtc.numeric.monte_carlo.sizes import Size, jackknife_error
@@ -52,7 +52,8 @@ class Simulated:
 def no_transition(coldest_beta: float) -> Simulated:
     """The result for a model that showed no transition down to this beta."""
     evidence = "neither the structure factor at any wavevector nor the specific heat grows with the size"
-    return Simulated(beta=math.inf, notes=(f"no transition found above T = {1 / coldest_beta:.3g}: {evidence}",))
+    note = f"no transition found above T = {rough_temperature(coldest_beta)}: {evidence}"
+    return Simulated(beta=math.inf, notes=(note,))
 
 
 def from_free_energies(coexistence: Coexistence) -> Simulated:
@@ -109,12 +110,13 @@ def _why_there_is_no_number(sizes: SizeSequence) -> str:
         reason = f"{sizes.obstacle or 'three sizes do not fit in the time allowed'}; {MORE_TIME}"
         if sizes.survey.has_order:
             return reason
-        return f"small samples have a peak of the specific heat near T = {1 / sizes.survey.beta:.3g}, but {reason}"
+        t_peak = rough_temperature(sizes.survey.beta)
+        return f"small samples have a peak of the specific heat near T = {t_peak}, but {reason}"
     largest = evidence.sizes[-1]
-    t_peak = 1 / evidence.pseudocritical_beta(largest).value
+    t_peak = rough_temperature(evidence.pseudocritical_beta(largest).value)
     if not evidence.follows_order:
         return (
-            f"the specific heat has a peak at T = {t_peak:.4g} that still grows at {largest.sites:,} sites. It may be "
+            f"the specific heat has a peak at T = {t_peak} that still grows at {largest.sites:,} sites. It may be "
             f"a weak transition, or be rounded off; {MORE_TIME}"
         )
     if evidence.shows_transition:
@@ -126,9 +128,9 @@ def _why_there_is_no_number(sizes: SizeSequence) -> str:
 def onset_of_order(surveyed: Survey) -> str:
     """A sentence with what the survey alone can say of the transition."""
     if surveyed.bounds is None:
-        return f"Small samples order below about T = {1 / surveyed.beta:.2g}"
+        return f"Small samples order below about T = {rough_temperature(surveyed.beta)}"
     hot, cold = surveyed.bounds
-    return f"The order sets in between T = {1 / cold:.3g} and {1 / hot:.3g}"
+    return f"The order sets in between T = {rough_temperature(cold)} and {rough_temperature(hot)}"
 
 
 def _cumulant(size: Size) -> Curve:

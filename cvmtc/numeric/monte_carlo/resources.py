@@ -17,6 +17,11 @@ HOPELESS = 0.05
 MORE_TIME = "a finer --precision allows more time"
 
 
+def rough_temperature(beta: float) -> str:
+    """1 / beta to three digits, for a note. Thousands of kelvin are written out, and not as a power of ten."""
+    return f"{float(f'{1 / beta:.3g}'):g}"
+
+
 class _Counted(Protocol):
     """A result that says how much work it took."""
 

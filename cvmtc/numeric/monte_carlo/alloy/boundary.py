@@ -28,6 +28,7 @@ from cvmtc.numeric.monte_carlo.shapes import fitted_to, similar_shapes
 from cvmtc.numeric.monte_carlo.simulation import simulate_component
 from cvmtc.numeric.monte_carlo.sizes import Noisy
 from cvmtc.numeric.monte_carlo.universality import ISING
+from cvmtc.numeric.transition_kinds import FIRST_ORDER
 
 _AMPLIFICATION = 3.0
 """An error of T_c at a fixed field also moves the magnetization, and so counts up to this many times."""
@@ -35,6 +36,8 @@ _SITES = {2: 1000, 3: 3000}
 """The fewest sites of the larger sample in which the magnetization is measured, by dimension."""
 _SWEEPS_PER_AREA = 5
 """It is measured for this many sweeps times the square of the side, as the relaxation time grows that way."""
+_MOST_MEASURING = 0.05
+"""But the measurement takes no more than this share of the budget."""
 _PROBE = 0.3
 """The lanes' reduced fields differ by this over the root of the sites, which is small enough for a linear response."""
 _DOUBT_OF_EXTRAPOLATION = 0.3
@@ -88,13 +91,18 @@ def boundary_point(runner: Runner, field: float, hint: Hint, share: float) -> Bo
     assert found.uncertainty is not None
     beta = Noisy(found.beta, found.uncertainty)
     boxes = _two_boxes(runner, found)
-    tasks = [partial(_response, box, runner.m, beta, field, runner.generator()) for box in boxes]
+    tasks = [partial(_response, box, runner.m, beta, field, _sweeps(runner, box), runner.generator()) for box in boxes]
     small, large = runner.resources.run(tasks, f"the composition at the transition, in {boxes[1].sites:,} sites")
 
     rank = runner.piece.rank
     lever = 1 / ((boxes[1].side / boxes[0].side) ** (rank - 1 / ISING[rank].nu) - 1)
     shift = lever * (large.m.value - small.m.value)
     error = math.hypot((1 + lever) * large.m.error, lever * small.m.error, _DOUBT_OF_EXTRAPOLATION * shift)
+    if found.kind == FIRST_ORDER:
+        # Samples that pass between the phases do not have the disordered one's magnetization. That shows as a
+        # susceptibility that grows with the size, and the excess variance tells how far off they are.
+        excess = max(large.dm_dfield - small.dm_dfield, 0.0)
+        error = math.hypot(error, math.sqrt(excess / (beta.value * runner.piece.spins[0].values[0] * boxes[1].sites)))
     return BoundaryPoint(field, found, beta, Noisy(large.m.value + shift, error), large.dm_dbeta, large.dm_dfield)
 
 
@@ -112,9 +120,13 @@ def _two_boxes(runner: Runner, found: Simulated) -> tuple[Box, Box]:
     return min(boxes, key=lambda box: abs(2 * box.side - large.side)), large
 
 
-def _response(box: Box, m: float, beta: Noisy, field: float, rng: np.random.Generator) -> _Response:
+def _sweeps(runner: Runner, box: Box) -> int:
+    affordable = _MOST_MEASURING * runner.resources.budget / box.sweep_seconds
+    return round(min(_SWEEPS_PER_AREA * box.side**2, affordable))
+
+
+def _response(box: Box, m: float, beta: Noisy, field: float, sweeps: int, rng: np.random.Generator) -> _Response:
     """Cool the alloy to beta, release its composition, and fit its magnetization by a plane in beta and the field."""
-    sweeps = round(_SWEEPS_PER_AREA * box.side**2)
     spin = box.piece.spins[0].values[0]
     steps = np.array([beta.error, _PROBE / (math.sqrt(box.sites) * beta.value * spin)])
     signs: Array = np.tile(list(product((-1, 1), repeat=2)), (LANES // 4, 1))

@@ -56,5 +56,6 @@ def interpolated(points: Sequence[BoundaryPoint], m: float) -> tuple[Noisy, floa
     x = float(roots[abs(roots).argmin()])
     steepness = beta_fit.slope(x) / max(abs(m_fit.slope(x)), TINY)
     error = math.hypot(beta_fit.error(x), steepness * m_fit.error(x))
+    error = max(error, float(beta_errors.min()))  # the points share their errors of finite size
     (field,) = (line - x).roots()
     return Noisy(float(beta_fit.curve(x)), error), float(field)

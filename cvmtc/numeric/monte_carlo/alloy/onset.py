@@ -31,7 +31,7 @@ from cvmtc.numeric.monte_carlo.alloy.runner import Onset, Runner, betas_around
 from cvmtc.numeric.monte_carlo.alloy.tangent import Precipitate
 from cvmtc.numeric.monte_carlo.geometry import Piece
 from cvmtc.numeric.monte_carlo.lanes import LANES
-from cvmtc.numeric.monte_carlo.resources import HOPELESS, MORE_TIME, Resources
+from cvmtc.numeric.monte_carlo.resources import HOPELESS, MORE_TIME, Resources, rough_temperature
 from cvmtc.numeric.monte_carlo.sizes import Noisy
 from cvmtc.numeric.transition_kinds import CONTINUOUS, FIRST_ORDER
 
@@ -58,9 +58,8 @@ def find_onset(piece: Piece, m: float, goal: float, resources: Resources) -> Ons
     found = _onset(Runner(piece, m, goal, resources))
     beta, error = found.beta
     if error > HOPELESS * beta:
-        raise NoAnswerError(
-            "not-converged", f"the alloy changes near T = {1 / beta:.3g}, but the sizes do not agree on where"
-        )
+        reason = f"the alloy changes near T = {rough_temperature(beta)}, but the sizes do not agree on where"
+        raise NoAnswerError("not-converged", reason)
     return replace(found, beta=Noisy(beta, math.hypot(error, _LEAST_ERROR * beta)))
 
 
@@ -126,9 +125,8 @@ def _unmixing(runner: Runner, alloy: Isopleth) -> Onset:
         if len(gaps) > 1:
             error = math.hypot(result.gap.beta.error, beta - gaps[-2].beta.value)
     if len(gaps) < 2:
-        raise NoAnswerError(
-            "not-converged", f"small samples unmix near T = {1 / beta:.3g}, but the gap was not located; {MORE_TIME}"
-        )
+        reason = f"small samples unmix near T = {rough_temperature(beta)}, but the gap was not located; {MORE_TIME}"
+        raise NoAnswerError("not-converged", reason)
     return Onset(
         beta=Noisy(beta, error),
         kind=CONTINUOUS if gaps[-1].is_critical else FIRST_ORDER,
@@ -141,10 +139,8 @@ def _unmixing(runner: Runner, alloy: Isopleth) -> Onset:
 
 def _lost_precipitate(leader: Precipitate) -> str:
     """The note for a phase that only the small samples showed."""
-    return (
-        f"in small samples a second phase appears near T = {1 / rough_beta(leader):.3g}, but large ones did not "
-        f"confirm it; {MORE_TIME}"
-    )
+    t_onset = rough_temperature(rough_beta(leader))
+    return f"in small samples a second phase appears near T = {t_onset}, but large ones did not confirm it; {MORE_TIME}"
 
 
 def _without_transition(alloy: Isopleth) -> Onset:
@@ -152,7 +148,7 @@ def _without_transition(alloy: Isopleth) -> Onset:
     two_cold_lanes = [LANES - 8, LANES - 1]
     betas, energies = alloy.betas[two_cold_lanes], alloy.averages.energy.mean(axis=0)[two_cold_lanes]
     specific_heat = -betas.prod() * np.diff(energies)[0] / np.diff(betas)[0]
-    coldest = f"T = {1 / alloy.last_beta:.3g}"
+    coldest = f"T = {rough_temperature(alloy.last_beta)}"
     if specific_heat > _SATURATED:
         raise NoAnswerError("not-converged", f"the alloy is disordered down to {coldest}, where the search stops")
     note = f"no transition found: the alloy is still disordered at {coldest}, where its energy has stopped falling"

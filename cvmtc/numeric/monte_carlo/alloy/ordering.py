@@ -19,6 +19,7 @@ from cvmtc.numeric.monte_carlo.findings import Simulated
 from cvmtc.numeric.monte_carlo.hint import Hint
 from cvmtc.numeric.monte_carlo.lanes import LANES
 from cvmtc.numeric.monte_carlo.order import Order
+from cvmtc.numeric.monte_carlo.resources import rough_temperature
 from cvmtc.numeric.monte_carlo.sizes import Noisy
 from cvmtc.numeric.transition_kinds import CONTINUOUS
 
@@ -48,7 +49,8 @@ def ordering(runner: Runner, alloy: Isopleth, k: Array, screened: list[Precipita
     try:
         onset = _in_zero_field(runner, hint) if is_symmetric else _along_the_boundary(runner, alloy, hint)
     except NoAnswerError as error:
-        cooled = f"the alloy stays disordered down to about T = {1 / alloy.last_beta:.3g}, where it orders or freezes"
+        t_end = rough_temperature(alloy.last_beta)
+        cooled = f"the alloy stays disordered down to about T = {t_end}, where it orders or freezes"
         raise NoAnswerError(error.status, f"{cooled}. At its chemical potential, {error.reason}") from None
     return replace(onset, structure=match.structure.spins if match else None)
 

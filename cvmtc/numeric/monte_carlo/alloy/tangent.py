@@ -90,14 +90,14 @@ class Precipitate:
 
     @property
     def has_common_tangent(self) -> bool:
-        """Whether the driving force changes sign where both phases last, or right beside that range."""
+        """Whether the driving force changes sign where both phases last, or within its error of that range."""
         onset = self.onset()
         if onset is None or len(self.lanes) < _FEWEST_LANES:
             return False
         lane = self.lane_at(onset.value)
         if self.averages.order[lane] < ORDERED and self.isopleth.averages.order[lane] > _UNIFORM:
             return False
-        margin = _BESIDE * (self.betas[1] - self.betas[0])
+        margin = _BESIDE * (self.betas[1] - self.betas[0]) + onset.error
         return bool(onset.error < np.ptp(self.betas) and self.betas[0] - margin < onset.value < self.betas[-1] + margin)
 
     @property
