@@ -265,29 +265,32 @@ def flips():
             row(sample, program, *[*(f"{rate:.0f}" for rate in rates), "", ""][:3])
 
 
+def processor_seconds():
+    """The time that the finished commands have used so far, on all the cores."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 def magnets():
-    """Whole commands on two cores. 0.3.0 takes a minute or more on many, so it runs only on every fifth magnet."""
-    header("magnet", "T_c in kelvin", "uncertainty in %", "seconds", "MB", "seconds of 0.3.0")
+    """Whole commands on two cores, beside 0.3.0, which is stopped after a minute."""
+    header("magnet", "T_c in kelvin", "uncertainty in %", "MB", "seconds", "processor seconds", "those of 0.3.0")
     for code in (None, code_of(LAST_RELEASE)):
         command("extrapolate --dim 3 --spin 1 --precision 0.05", code=code)
-    times, compared = [], []
-    for index, path in enumerate(sorted((HERE.parent / "tests" / "data" / "magnets").glob("*.toml"))):
+    times = []
+    for path in sorted((HERE.parent / "tests" / "data" / "magnets").glob("*.toml")):
         words = f"extrapolate --lattice {path} --precision 2.5e-3"
+        start = processor_seconds()
         seconds, megabytes, found = command(words)
-        times.append(seconds)
-        before = ""
-        if index % 5 == 0:
-            compared.append((seconds, command(words, code=code_of(LAST_RELEASE), patience=60)[0]))
-            before = f"{compared[-1][1]:.0f}"
+        between = processor_seconds()
+        command(words, code=code_of(LAST_RELEASE), patience=60)
+        times.append((seconds, between - start, processor_seconds() - between))
         if found["status"] == "ok":
             t_c = float(found["t_c"])
             cells = f"{t_c:.4g}", f"{100 * float(found['t_c_uncertainty']) / t_c:.2f}"
         else:
             cells = f"`{found['status']}`", ""
-        row(path.stem, *cells, f"{seconds:.1f}", f"{megabytes:.0f}", before)
-    row("median", "", "", f"{np.median(times):.1f}", "", "")
-    now, before = np.median(compared, axis=0)
-    row("median of those compared", "", "", f"{now:.1f}", "", f"{before:.0f}")
+        row(path.stem, *cells, f"{megabytes:.0f}", *(f"{value:.1f}" for value in times[-1]))
+    row("median", "", "", "", *(f"{value:.1f}" for value in np.median(times, axis=0)))
 
 
 def methods():
