@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from cvmtc.readers.lattices.lattice import Lattice
     from cvmtc.readers.models.read import read_model
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AlloyDiagram", "BoundaryPoint", "CriticalPoint", "DerivationStep", "DisorderLimits", "EnsembleSummary",

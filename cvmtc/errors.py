@@ -16,6 +16,8 @@ FAILURES = ("breakdown", "not-converged")
 """The statuses of a row that has no trustworthy answer."""
 _QUOTED_LENGTH = 60
 """The most characters of a user's value that a message quotes."""
+MAX_VALUE = 1e30
+"""The largest coupling, field or parameter in any input. Products and squares of these stay far from overflow."""
 _LARGEST_FLOAT = 1e308
 """The largest size of a number that counts as finite. A Python integer can be too large to convert to a float."""
 _MIN_SCALE = 1e-40

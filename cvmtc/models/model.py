@@ -10,15 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from cvmtc.arrays import Array, row_keys
-from cvmtc.errors import InputError
+from cvmtc.errors import MAX_VALUE, InputError
 from cvmtc.models.tables import Tables
 
 MAX_SPINS = 20_000_000
 """The most spins of a model. A larger one is refused before it can fill the memory."""
 MAX_REGION_SITES = 16
 """The most sites of a region, since the solvers sum over its 2^n states."""
-MAX_ENERGY = 1e30
-"""The largest coupling or field. Its sums and squares stay far from overflow, at any allowed temperature."""
 
 
 def check_spins(what: str, count: int) -> None:
@@ -31,11 +29,11 @@ def check_spins(what: str, count: int) -> None:
 
 
 def check_size(what: str, energy: float) -> None:
-    """Refuse an energy that is not finite, or is larger than `MAX_ENERGY`."""
+    """Refuse an energy that is not finite, or is larger than `MAX_VALUE`."""
     if not math.isfinite(energy):
         raise InputError(f"{what} is {energy}; give a finite number")
-    if abs(energy) > MAX_ENERGY:
-        raise InputError(f"{what} has the size {abs(energy):g}, and the limit is {MAX_ENERGY:g}; use a larger unit")
+    if abs(energy) > MAX_VALUE:
+        raise InputError(f"{what} has the size {abs(energy):g}, and the limit is {MAX_VALUE:g}; use a larger unit")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -25,7 +25,7 @@ MAX_SEED = 2**63 - 1
 MAX_BONDS = 50_000_000
 """The most bonds of a sample. A larger one is refused before it can fill the memory."""
 _MAX_FIELD_STD = 1e20
-"""The largest standard deviation of the fields. It keeps every drawn field far below a model's `MAX_ENERGY`."""
+"""The largest standard deviation of the fields. It keeps every drawn field far below `errors.MAX_VALUE`."""
 
 
 @dataclass(frozen=True)

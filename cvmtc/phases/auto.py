@@ -18,7 +18,6 @@ from itertools import dropwhile, islice
 
 from cvmtc.numeric.ties import ranked
 from cvmtc.phases.more_loops import rungs_with_more_loops
-from cvmtc.phases.rung_solver import TOLERABLY_MISSED as TOLERABLY_MISSED
 from cvmtc.phases.rung_solver import RungSolver, SoundRung
 from cvmtc.regions.ladder import Rung, ladder
 

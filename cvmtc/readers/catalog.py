@@ -14,7 +14,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import TypedDict, Unpack
 
-from cvmtc.errors import InputError, real, shorten, suggest, whole
+from cvmtc.errors import MAX_VALUE, InputError, real, shorten, suggest, whole
 from cvmtc.files import FilePath
 from cvmtc.lattices.disorder import Disorder
 from cvmtc.lattices.hypercubic import MAX_DIM, hypercubic_name
@@ -28,8 +28,6 @@ from cvmtc.readers.lattices.lattice import Lattice, definition_in, lattice_of, n
 from cvmtc.readers.lattices.sources import read_definition
 
 BUILT_IN = ("square", "triangular", "honeycomb", "kagome", "cubic", "bcc", "fcc", "pyrochlore", "diamond")
-MAX_COUPLING = 1e30
-"""The largest coupling. Products and squares of couplings from its inverse up to it stay far from overflow."""
 _HYPERCUBIC = re.compile(r"hypercubic-([0-9]{1,12})", re.IGNORECASE)
 LatticeSpec = FilePath | Lattice | ClusterExpansion
 """A built-in lattice's name, a file's path, a `Lattice`, or a binary cluster expansion of icet."""
@@ -58,7 +56,7 @@ def resolve(
     """The problem that the arguments of a public function describe."""
     if unknown := model.keys() - ModelOptions.__optional_keys__:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    if not 1 / MAX_COUPLING <= abs(real("the coupling", coupling)) <= MAX_COUPLING:
+    if not 1 / MAX_VALUE <= abs(real("the coupling", coupling)) <= MAX_VALUE:
         raise InputError(f"the coupling must be non-zero, from 1e-30 to 1e30 in size, not {coupling:g}; rescale it")
     problem = replace(_geometry(lattice, dim), coupling=float(coupling))
     if (unit := model.get("unit")) is not None:
@@ -106,7 +104,7 @@ def _with_spins(problem: Problem, model: ModelOptions) -> Problem:
     if size is not None or potts is not None:
         problem = replace(problem, spin=Spin.of_size(size) if potts is None else Spin.potts(potts))
     if crystal_field is not None:
-        problem = replace(problem, crystal_field=real("the crystal field", crystal_field, -MAX_COUPLING, MAX_COUPLING))
+        problem = replace(problem, crystal_field=real("the crystal field", crystal_field, -MAX_VALUE, MAX_VALUE))
     net = problem.model
     has_crystal_field = any(spin.crystal_field for spin in net.spins) or crystal_field is not None
     if not net.spin.is_numeric and (net.terms or has_crystal_field):

@@ -12,8 +12,8 @@ import re
 from collections.abc import Callable, Iterator
 
 from cvmtc import progress
-from cvmtc.errors import InputError, shorten
-from cvmtc.models.model import MAX_ENERGY, check_size
+from cvmtc.errors import MAX_VALUE, InputError, shorten
+from cvmtc.models.model import check_size
 
 INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][+-]?[0-9]+)?")
@@ -46,7 +46,7 @@ def numbers(texts: list[str], line_of: Callable[[int], int]) -> list[float]:
                 commas.append(index)
         if not math.isfinite(value) or "_" in text:
             raise InputError(f"line {line_of(index)}: {shorten(text)} is not a finite number; give the coupling")
-        if abs(value) > MAX_ENERGY:
+        if abs(value) > MAX_VALUE:
             check_size(f"line {line_of(index)}: the number", value)
         values.append(value)
     if commas and (has_points or all(_PERHAPS_THOUSANDS.fullmatch(texts[at]) for at in commas)):

@@ -6,11 +6,8 @@ import math
 import re
 from itertools import takewhile
 
-from cvmtc.errors import InputError, shorten
+from cvmtc.errors import MAX_VALUE, InputError, shorten
 from cvmtc.readers import cells
-
-_LARGEST = 1e30
-"""Larger numbers are refused, since their products could overflow."""
 
 
 def words_of(line: str) -> list[str]:
@@ -61,7 +58,7 @@ class Lines:
         """Take the numbers that start the next line. How many there are must be one of `counts`; words may follow."""
         line = self.text(what)
         values = leading_numbers(line)
-        if len(values) not in counts or max(map(abs, values)) > _LARGEST:
+        if len(values) not in counts or max(map(abs, values)) > MAX_VALUE:
             expected = "1 number" if counts == (1,) else f"{' or '.join(map(str, counts))} numbers"
             raise self.error(f"expected {what}, as {expected}, not {shorten(line)}")
         return values

@@ -14,9 +14,10 @@ from cvmtc.numeric.strips.crossings import Crossing, find_crossing
 from cvmtc.numeric.strips.exponents import Exponents
 from cvmtc.numeric.strips.layer import layers_of
 from cvmtc.numeric.strips.limit import extrapolated, power_fit
-from cvmtc.numeric.strips.machine import Machine, OutOfWorkError
+from cvmtc.numeric.strips.machine import Machine
 from cvmtc.numeric.strips.rows import cut_into_rows
 from cvmtc.numeric.strips.strip import Strip
+from cvmtc.numeric.work import OutOfWorkError
 from cvmtc.readers.catalog import resolve
 
 MODELS = DATA / "two-dimensions"

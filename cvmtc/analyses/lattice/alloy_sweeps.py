@@ -10,7 +10,7 @@ import numpy as np
 
 from cvmtc import progress
 from cvmtc.analyses.lattice.alloys import AlloyStudy
-from cvmtc.analyses.lattice.sweep_point import SweepPoint, check_temperature, in_unit
+from cvmtc.analyses.lattice.sweep_point import WORST_CONDITION, SweepPoint, check_temperature, in_unit
 from cvmtc.arrays import TINY
 from cvmtc.errors import NoAnswerError, joined
 from cvmtc.numeric.failures import numerical_failures
@@ -22,8 +22,6 @@ from cvmtc.phases.labels import order_of
 from cvmtc.phases.ordered import Phase
 
 TWO_PHASE = "two-phase"
-_SINGULAR = 1e12
-"""The largest condition number of the linearised equations at which the responses are still given."""
 _INCOMPLETE = "an unstable state lies lower at some composition, so an order of longer period may have been missed"
 
 Parts = list[tuple[float, Point]]
@@ -167,4 +165,4 @@ def _variance(point: Point, energy: float, field: float) -> float:
     signed_field = -field if point.is_mirrored else field
     operator = energy * equations.minus_energy + signed_field * equations.in_field
     value, condition = point.phase.observables.variance(operator)
-    return float(value) if condition < _SINGULAR else math.nan
+    return float(value) if condition < WORST_CONDITION else math.nan

@@ -9,6 +9,9 @@ from cvmtc.lattices.material import Material
 from cvmtc.numeric.periodic.system import System
 from cvmtc.phases.diagram import MAX_DRIVE
 
+WORST_CONDITION = 1e12
+"""The largest condition number of the linearised equations at which a specific heat or a susceptibility is given."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class SweepPoint:

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvmtc.analyses.lattice.sweep_point import SweepPoint
+from cvmtc.analyses.lattice.sweep_point import WORST_CONDITION, SweepPoint
 from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError, joined
 from cvmtc.lattices.net import Net
@@ -26,8 +26,6 @@ from cvmtc.phases.ordered import Phase
 # When doubles are not enough for the responses.
 _ILL_CONDITIONED = 1e8
 """Beyond this condition number the responses are computed with more bits."""
-_SINGULAR = 1e12
-"""Beyond this condition number the responses are not given at all, if more bits would take too long."""
 _LEAST_BITS = 200
 """The fewest bits with which a state is solved again."""
 _BITS_PER_FIELD = 12
@@ -58,7 +56,7 @@ def measured(point: SweepPoint, system: System, phase: Phase, diagram: Diagram) 
     response, response_condition = observables.variance(equations.in_field)
     condition = max(energy_condition, response_condition)
     if equations.size > precise.MAX_SLOTS:
-        if condition > _SINGULAR or not -_ROUNDING < response < _ILL_CONDITIONED:
+        if condition > WORST_CONDITION or not -_ROUNDING < response < _ILL_CONDITIONED:
             raise NoAnswerError("not-converged", "the linearised equations are too nearly singular for the responses")
     elif condition > _ILL_CONDITIONED:
         return _measured_precisely(point, system, phase, diagram)

@@ -19,6 +19,7 @@ from cvmtc.numeric.strips.survey import Guide
 from cvmtc.numeric.transition_kinds import CONTINUOUS, FIRST_ORDER
 from cvmtc.phases import auto
 from cvmtc.phases.labels import BOND_ORDERED, INCOMMENSURATE
+from cvmtc.phases.rung_solver import TOLERABLY_MISSED
 from cvmtc.phases.search import LatticeSearch, cluster_names
 from cvmtc.regions.graph import TooLargeError
 
@@ -82,7 +83,7 @@ def _with_small_cluster(request: Request) -> Request | None:
     if request.known_search or cluster_names(request.problem)[0] != auto.AUTO:
         return None
     rungs = auto.Ladder(request.net).rungs
-    smallest = next((rung for rung in rungs if rung.missed <= auto.TOLERABLY_MISSED), None)
+    smallest = next((rung for rung in rungs if rung.missed <= TOLERABLY_MISSED), None)
     if smallest is None:
         return None
     try:

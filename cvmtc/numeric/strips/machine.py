@@ -6,13 +6,10 @@ from functools import partial
 from itertools import pairwise
 
 from cvmtc.numeric.jit import Workers
+from cvmtc.numeric.work import OutOfWorkError
 
 _STATES_PER_THREAD = 2**16
 """The fewest states that a thread is given. Handing over fewer takes longer than the work."""
-
-
-class OutOfWorkError(Exception):
-    """The limit on the work was reached."""
 
 
 class Machine:

@@ -17,10 +17,11 @@ from cvmtc.numeric.strips.crossings import Crossing
 from cvmtc.numeric.strips.exponents import Exponents
 from cvmtc.numeric.strips.layer import Layer
 from cvmtc.numeric.strips.limit import Limit, extrapolated
-from cvmtc.numeric.strips.machine import Machine, OutOfWorkError
+from cvmtc.numeric.strips.machine import Machine
 from cvmtc.numeric.strips.refusals import MergedGapsError, NoCrossingError, StripsError
 from cvmtc.numeric.strips.sequence import FEWEST_CROSSINGS, Shape, StripSequence
 from cvmtc.numeric.strips.survey import LONGEST_PERIOD, Guide, Survey, shapes_of
+from cvmtc.numeric.work import OutOfWorkError
 
 _OVERRUN = 1.5
 """A crossing that takes longer than foreseen is broken off at this multiple of the budget."""

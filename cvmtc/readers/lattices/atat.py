@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from cvmtc.arrays import Array
-from cvmtc.errors import InputError, shorten
+from cvmtc.errors import MAX_VALUE, InputError, shorten
 from cvmtc.files import read_text
 from cvmtc.lattices.crystal import separations
 from cvmtc.lattices.net import Cluster, Net, at_origin
@@ -24,7 +24,7 @@ from cvmtc.lattices.symmetry import Group
 from cvmtc.readers.lattices.definition import MAX_FILE_BYTES, Definition, define
 from cvmtc.readers.lattices.expansions import Orbit, check_binary, listed, with_orbits
 from cvmtc.readers.lattices.terms import MAX_TERM_SITES
-from cvmtc.readers.lattices.values import MAX_VALUE, sites_at
+from cvmtc.readers.lattices.values import sites_at
 from cvmtc.readers.numbered import Lines, leading_numbers, words_of
 from cvmtc.readers.source import naming
 

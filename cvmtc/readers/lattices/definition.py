@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from cvmtc.arrays import Array
-from cvmtc.errors import InputError, real, shorten
+from cvmtc.errors import MAX_VALUE, InputError, real, shorten
 from cvmtc.lattices.crystal import Crystal
 from cvmtc.lattices.material import Material
 from cvmtc.lattices.net import MAX_CLUSTER_SITES, Bond, Cluster, Net, as_rows, at_origin
@@ -24,7 +24,7 @@ from cvmtc.readers.lattices.bonds import NO_BONDS, BondEntries, bond_entries, na
 from cvmtc.readers.lattices.material import Conventions, conventions_of, crystal_of, material_of
 from cvmtc.readers.lattices.structure_keys import expand_structure
 from cvmtc.readers.lattices.terms import TermEntries, crystal_fields_of, spins_of, term_entries
-from cvmtc.readers.lattices.values import MAX_SITES, MAX_VALUE, Quantity, checked_points, checked_table, sites_at
+from cvmtc.readers.lattices.values import MAX_SITES, Quantity, checked_points, checked_table, sites_at
 
 FORMATS = (1, 2)
 """The versions of the lattice file. Format 2 only adds keys, so one reader serves both."""

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from cvmtc.errors import InputError, real, shorten
+from cvmtc.errors import MAX_VALUE, InputError, real, shorten
 from cvmtc.lattices.atoms import MAX_ATOMS
 from cvmtc.lattices.crystal import Crystal
 from cvmtc.lattices.material import Material, checked_unit
 from cvmtc.lattices.net import as_rows
-from cvmtc.readers.lattices.values import MAX_VALUE, checked_points, names_of, spelling
+from cvmtc.readers.lattices.values import checked_points, names_of, spelling
 
 _SIGNS = {"minus": 1, "plus": -1}
 

@@ -11,13 +11,11 @@ from typing import Any
 import numpy as np
 
 from cvmtc.arrays import Array
-from cvmtc.errors import InputError, real, shorten, suggest
+from cvmtc.errors import MAX_VALUE, InputError, real, shorten, suggest
 from cvmtc.lattices.crystal import Crystal
 from cvmtc.lattices.net import Net, Site
 from cvmtc.lattices.shells import spacing
 
-MAX_VALUE = 1e30
-"""The largest coupling or parameter. Products and squares of numbers up to this size stay far from overflow."""
 MAX_SITES = 64
 """The most sites in a cell. The search for shells and for symmetry compares every pair of them."""
 _MISS = 0.02

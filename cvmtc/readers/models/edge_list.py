@@ -16,8 +16,8 @@ import numpy as np
 
 from cvmtc import progress
 from cvmtc.arrays import Array
-from cvmtc.errors import InputError, shorten
-from cvmtc.models.model import MAX_ENERGY, MAX_SPINS, Model
+from cvmtc.errors import MAX_VALUE, InputError, shorten
+from cvmtc.models.model import MAX_SPINS, Model
 from cvmtc.readers.cells import INTEGER, NUMBER, Row, numbers, to_float
 from cvmtc.readers.models.listing import Listing, build, site_name
 from cvmtc.readers.models.table import SPREADSHEET_ERROR, read_table
@@ -151,7 +151,7 @@ def _plain_rows(text: str) -> Array | None:
         rows = np.loadtxt(io.StringIO(text), [("ends", np.int64, 2), ("value", float)], comments=None, ndmin=1)
     except ValueError:
         return None
-    return rows if (abs(rows["value"]) <= MAX_ENERGY).all() else None
+    return rows if (abs(rows["value"]) <= MAX_VALUE).all() else None
 
 
 def _read_any(source: Source) -> tuple[Listing, Row | None]:
