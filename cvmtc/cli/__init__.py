@@ -23,7 +23,7 @@ from cvmtc.output.report import printable
 from cvmtc.output.writer import say
 
 _PURPOSES = {
-    "The paper's results": [critical.critical, paper.table, paper.series, paper.derive],
+    "Start here: T_c, and the paper's results": [critical.critical, paper.table, paper.series, paper.derive],
     "Infinite lattices": [sweep.sweep, extrapolate.extrapolate],
     "Finite samples": [solve.solve, samples.generate, samples.ensemble],
     "Lattices and their files": [lattices.lattices, lattices.regions, lattices.convert],
@@ -48,7 +48,7 @@ _EXAMPLES = example_section(
 def cli() -> None:
     """Critical temperatures of Ising models by the gauge-free cluster variation method.
 
-    H = -sum J s s - sum h s, with s = +1 or -1 and k_B = 1. The exit status is 0 for an answer, 2 for bad input, and 3
+    H = -sum J s s' - h sum s, with s = +1 or -1 and k_B = 1. The exit status is 0 for an answer, 2 for bad input, and 3
     if some row has no trustworthy answer. `cvmtc COMMAND --help` lists a command's options.
     """
 

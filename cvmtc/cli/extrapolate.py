@@ -16,14 +16,18 @@ from cvmtc.cli.parameters import Scan, problem_of
 from cvmtc.files import is_stream
 from cvmtc.output.report import Report, rows_of
 
+_LAST_COLUMNS = ("eta", "nu", "universality")
+"""These follow the columns of parameters and units. A new column goes at their end, so that no released one moves."""
 _COLUMNS = (
     "lattice", "beta_c", "uncertainty", "t_c", "method", "status", "order", "cvm_beta_c", "note", "cluster",
-    "transition", "t_c_uncertainty", "wavevector", "eta", "nu", "universality",
+    "transition", "t_c_uncertainty", "wavevector", *_LAST_COLUMNS,
 )  # fmt: skip
+"""The columns of a CSV, in order. Each is a field of `Extrapolation`."""
 _SHOWN = (
     "lattice", "beta_c", "uncertainty", "t_c", "t_c_uncertainty", "transition", "universality", "eta", "nu",
     "wavevector", "method", "status", "order", "cvm_beta_c", "note", "cluster",
 )  # fmt: skip
+"""The columns of the table for people, in order."""
 
 _ALLOY_COLUMNS = (*_COLUMNS, "composition", "composition_ordered", "field")
 _ALLOY_SHOWN = (
@@ -49,7 +53,9 @@ _UNCERTAINTY_STYLES = dict.fromkeys(("uncertainty", "t_c_uncertainty"), "{:.2g}"
     "extrapolate --dim 3 --spin 1 --precision 2e-4",
 )
 @options.together(bundles.lattice_choice, options.coupling)
-@CONDITIONS.option("--fields", "--field", type=REALS, help="A row for each field.")
+@CONDITIONS.option(
+    "--fields", "--field", type=REALS, help="A row for each field: 0.5,1,2, or 0:2:5 for five from 0 to 2."
+)
 @options.together(options.composition, options.disorder)
 @METHOD.option(
     "--method",
@@ -58,7 +64,10 @@ _UNCERTAINTY_STYLES = dict.fromkeys(("uncertainty", "t_c_uncertainty"), "{:.2g}"
     help="How to find it; auto by default.",
 )
 @METHOD.option(
-    "--precision", type=REAL, metavar="X", help="The relative uncertainty to reach; a finer one takes longer."
+    "--precision",
+    type=REAL,
+    metavar="X",
+    help="The relative uncertainty to reach; a finer one takes longer. By default 5e-4 to 5e-3, by the kind of model.",
 )
 @METHOD.option("--seed", type=int, default=0, metavar="N", help="The seed of the Monte Carlo; 0 by default.")
 @METHOD.option("--order", type=int, metavar="N", help="Use the series, and stop it at this order.")
@@ -78,9 +87,13 @@ def extrapolate(
 ) -> Report:
     """Find the true transition, with an error bar.
 
-    It is exact on a planar lattice, from the transfer matrices of strips for other models in two dimensions, from a
-    high-temperature series where that is precise enough, and else from a Monte Carlo simulation that the cluster
-    variation method sets up. This takes up to a minute.
+    It takes up to a minute, by the first of these methods that applies and is precise enough:
+
+    \b
+      exact        two states in zero field, with bonds that do not cross
+      strips       transfer matrices, for any model in two dimensions
+      series       the high-temperature series, for two states and bonds alone
+      monte-carlo  a simulation, for any model
 
     With --disorder it averages over samples, for about a minute. With -o FILE they are saved in FILE.samples.csv.
 
@@ -158,8 +171,8 @@ def _report_of(results: list[cvmtc.Extrapolation]) -> Report:
         {**row, "beta_c": result.precise_beta_c or result.beta_c, "t_c": result.precise_t_c or result.t_c}
         for row, result in zip(rows_of(results, _COLUMNS), results, strict=True)
     ]
-    digits = "{:.7g}" if any(result.uncertainty for result in results) else "{:.13g}"
+    digits = "{:#.7g}" if any(result.uncertainty for result in results) else "{:.13g}"
     styles = dict.fromkeys(("beta_c", "t_c", "cvm_beta_c"), digits.format)
     styles |= _UNCERTAINTY_STYLES
     styles |= dict.fromkeys(("eta", "nu"), "{:.3f}".format)
-    return Report(_COLUMNS, rows, order=_SHOWN, styles=styles)
+    return Report(_COLUMNS, rows, order=_SHOWN, styles=styles, last_columns=_LAST_COLUMNS)

@@ -55,7 +55,7 @@ def primitive(net: Net) -> Net:
     vectors = _primitive_vectors(net, translations)
     if np.allclose(vectors, net.vectors):
         return net
-    kept = np.unique(translations.site_permutations().min(axis=0))  # the first of each set of translates
+    kept = np.unique(translations.site_classes())  # the first of each set of translates
     fractions = np.array(net.sites)[kept] @ np.array(net.vectors) @ np.linalg.inv(vectors)
     fractions = np.maximum(fractions - np.floor(fractions + _ROUNDING), 0.0)
     spins = tuple(net.spins[site] for site in kept)

@@ -2,6 +2,8 @@
 
 spglib finds the operations that keep the positions of the sites. Each is stored as where it takes the sites of one
 cell, so that applying it is exact. Those that change a spin or a coupling are then dropped.
+
+A site is a row of integers: the coordinates of its cell, and last its index within the cell.
 """
 
 from __future__ import annotations
@@ -78,10 +80,18 @@ class Group:
         """(operations, sites of the supercell): the index of each site's image."""
         return self.cell.site_index(self.apply(self.cell.sites(self.per_cell)), self.per_cell)
 
+    def site_classes(self) -> Array:
+        """For each site of the supercell, the lowest index among its images. Equivalent sites share that number."""
+        return np.asarray(self.site_permutations().min(axis=0))
+
     def keeping_pattern(self, cell: Supercell, values: Array) -> Group:
-        """The operations of a primitive group that keep a supercell and a row of values on each of its sites."""
+        """The operations that keep a supercell and a row of values on each of its sites.
+
+        This group must be that of the primitive cell.
+        """
         rotated_periods = np.array(cell.matrix) @ self.rotations
-        keeping_cell = self.subgroup(~cell.wrap(rotated_periods).any(axis=(1, 2)))
+        are_still_periods = ~cell.wrap(rotated_periods).any(axis=(1, 2))
+        keeping_cell = self.subgroup(are_still_periods)
         # Each operation that keeps the supercell, followed by each primitive translation within the supercell.
         shifts = np.pad(cell.cells, ((0, 0), (0, 1)))
         images = (keeping_cell.images[:, None] + shifts[:, None]).reshape(-1, *self.images.shape[1:])
@@ -99,16 +109,16 @@ class Group:
 def space_group(lattice: Net) -> Group:
     """The operations that keep the sites, their spins and the interactions."""
     group = _group_of_positions(lattice)
-    kinds = np.array([lattice.spins.index(spin) for spin in lattice.spins])
-    group = group.subgroup((kinds[group.site_permutations()] == kinds).all(axis=1))
+    spin_kinds = np.array([lattice.spins.index(spin) for spin in lattice.spins])
+    group = group.subgroup((spin_kinds[group.site_permutations()] == spin_kinds).all(axis=1))
     terms = set(lattice.terms)
-    whole_group, in_whole_orbits = group, set[Term]()
+    unfiltered, checked_terms = group, set[Term]()
     for term in lattice.terms:
-        if term in in_whole_orbits:
+        if term in checked_terms:
             continue
-        orbit = whole_group.term_images(term)
+        orbit = unfiltered.term_images(term)
         if terms.issuperset(orbit):  # then no term of this orbit rules an operation out
-            in_whole_orbits.update(orbit)
+            checked_terms.update(orbit)
         else:
             group = group.subgroup(np.array([image in terms for image in group.term_images(term)]))
     for bond, J in lattice.couplings.items():

@@ -347,7 +347,7 @@ class Guided(BriefSearch):
     def searched(self) -> str:
         if self.follows_wave:
             return "none for the transition, which follows the wave that smaller clusters find; below it, a few"
-        return "only the one that smaller clusters found to order"
+        return "only the supercell in which smaller clusters ordered"
 
     @property
     def _may_be_first_order(self) -> bool:

@@ -24,7 +24,7 @@ _LOOKED_AT = 200_000
 """The number of characters at the start of a file that are searched."""
 
 
-def refuse(path: FilePath, text: str = "") -> None:
+def refuse_if_recognised(path: FilePath, text: str = "") -> None:
     """Raise an error if the file's name or its text is that of one of these codes.
 
     Valid input may have such a name, so call this only for a file that could not be read.
@@ -45,5 +45,5 @@ def recognising(path: FilePath, data: bytes) -> Iterator[None]:
     try:
         yield
     except InputError:
-        refuse(path, data[:_LOOKED_AT].decode(errors="replace"))
+        refuse_if_recognised(path, data[:_LOOKED_AT].decode(errors="replace"))
         raise

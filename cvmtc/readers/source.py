@@ -55,7 +55,7 @@ class Source:
 
 
 @contextmanager
-def naming(path: FilePath) -> Iterator[None]:
+def errors_naming(path: FilePath) -> Iterator[None]:
     """Start the message of an error with the file's name."""
     name = display_name(path)
     try:

@@ -196,7 +196,7 @@ def test_the_meter_agrees_with_the_fourier_transform(model, k):
     order, replicas = Order(piece, is_biased=False).at(np.array(k)), Replicas(build_sample(piece, shape, rng), rng)
     structure = order.structure_factor(replicas.sample, shape, replicas.spins)
     squares = OrderMeter(order, replicas.sample, shape).squares(replicas.spins)
-    assert squares == pytest.approx(structure[tuple(order.places(shape).T)].sum(axis=0))
+    assert squares == pytest.approx(structure[tuple(order.fft_indices(shape).T)].sum(axis=0))
 
 
 @pytest.mark.parametrize("time", [1.0, 6.0])

@@ -27,7 +27,7 @@ THERMAL = ("free_energy", "energy", "entropy", "magnetization", "edwards_anderso
 """The quantities in the row of a sample at one temperature."""
 _TEXT = ("lattice", "size", "couplings", "cluster", "note")
 _TIME_PER_WRITE = 20
-"""From the start of one write of a file to the next, this many times its duration must pass."""
+"""The run time that must pass between two writes, over that of one write. Writing then takes 5% of a run at most."""
 _SEPARATOR_SEARCH = 200
 """The number of characters at the start of a file, which hold the header, in which the separators are counted."""
 _HEADER_SEARCH = 500
@@ -68,7 +68,10 @@ def columns(thermal: bool) -> tuple[str, ...]:
 
 
 def check_companion(path: FilePath, store: FilePath, resume: bool) -> None:
-    """Refuse to write `path`, a summary or another format of the samples in `store`, over the only copy of a run."""
+    """Refuse to overwrite `path` if that could lose an earlier run.
+
+    `path` is a summary or another format of the samples, and `store` is the path of the samples themselves.
+    """
     if Path(path).is_file() and Path(path).stat().st_size:
         if not resume:
             _protect(path, read_text(path))
@@ -169,6 +172,7 @@ class Store:
         for cells in reader:
             run = (cells["run"] or "").strip().lower()
             is_empty = not any(str(cell or "").strip() for cell in cells.values())
+            # `run` is the last column, so a line that was cut short holds only the start of it.
             is_cut_short = reader.line_num == cut_line and self.run.startswith(run) and run != self.run
             if is_empty or is_cut_short:  # the sample of a last line that was cut short is computed again
                 continue

@@ -22,7 +22,7 @@ _NEAR_ENOUGH = 1.5
 
 @dataclass(frozen=True, kw_only=True)
 class Extrapolation:
-    """The true transition of a model. Its fields are the columns of `cvmtc extrapolate`."""
+    """The true transition of a model. `cli/extrapolate.py` lists the fields that are printed as columns."""
 
     lattice: str
     beta_c: float | None = None

@@ -211,7 +211,7 @@ def _root_weights(wave: _Wave, is_ising: bool) -> dict[int, float]:
     """The sites from which correlations are summed, each with the share of the cell that is equivalent to it."""
     classes = np.arange(len(wave.amplitudes))
     if is_ising and len(classes) > 1:
-        classes = space_group(wave.net).site_permutations().min(axis=0)
+        classes = space_group(wave.net).site_classes()
     return {int(site): float((classes == site).mean()) for site in np.unique(classes)}
 
 

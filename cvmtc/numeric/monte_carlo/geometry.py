@@ -175,7 +175,7 @@ def distinct_components(net: Net) -> list[Component]:
     found = [component for component in components(net) if component.rank > 1]
     if len(found) < 2:
         return found
-    classes = space_group(net).site_permutations().min(axis=0)
+    classes = space_group(net).site_classes()
     return list({classes[list(component.cells)].min(): component for component in found}.values())
 
 

@@ -1,8 +1,10 @@
 """The order parameter: the size of a star of waves in the spins, and the structure factor that shows which star.
 
 A wave's *amplitude* at a site of the cell is the mean over all cells of exp(-2 pi i k . cell) times a *variable* of
-that site: its spin, or the spin's size, or for Potts spins the occupation of each state. m^2 adds up the squared
-amplitudes of the star, and is 1 in a perfect order of two states. A k is in units of the piece's reciprocal vectors.
+that site: its spin s, or |s|, or for Potts spins the occupation of each state. A *star* is a wavevector with its
+symmetric images. m^2 adds up the squared amplitudes of the star, and is 1 in a perfect order of two states.
+
+A k is in units of the piece's reciprocal vectors. `__init__.py` defines *piece* and *lane*.
 """
 
 from __future__ import annotations
@@ -44,7 +46,7 @@ class Order:
     is_biased: bool
     """Whether the disordered state is magnetized, which is then no part of the order."""
     is_quadrupolar: bool = False
-    """Whether the variable is the size of a spin."""
+    """Whether the variable is |s|, and not s."""
     star: tuple[tuple[float, ...], ...] = ()
     """The waves, with components from 0 up to 1."""
     components: int = 1
@@ -59,6 +61,7 @@ class Order:
         k = k + shifts[abs(shifts).max(axis=1) < _SAME_WAVE].mean(axis=0)
         images = self._operations @ k
         if not (self.is_biased or self.is_quadrupolar):
+            # A flip of a sublattice that keeps the energy shifts each wave to that of an equivalent order.
             images = np.concatenate([images + wave for wave in waves_of_flips(self.piece)])
         waves = np.round(images % 1, _DIGITS) % 1
         star = tuple(sorted({*self.star, *map(tuple, waves.tolist())}))
@@ -104,13 +107,14 @@ class Order:
         k = np.linalg.pinv(self.piece.periods) @ self.star[0]
         return cartesian(net, space_group(net), k) if net.dim <= 3 else tuple((2 * np.pi * k).tolist())
 
-    def places(self, shape: Shape) -> Array:
-        """(waves, rank): the indices of the nearest waves that fit a sample."""
-        return np.unique(np.rint(np.round(np.array(self.star) * shape, _DIGITS // 2)).astype(int) % shape, axis=0)
+    def fft_indices(self, shape: Shape) -> Array:
+        """(waves, rank): where the star's waves, or the nearest that fit, lie in a sample's Fourier transform."""
+        cycles = np.round(np.array(self.star) * shape, _DIGITS // 2)  # so that rounding error never breaks a tie
+        return np.unique(np.rint(cycles).astype(int) % shape, axis=0)
 
     def height_in(self, structure: Array) -> float:
         """The largest value of a sample's structure factor at this order's waves."""
-        return float(structure[tuple(self.places(structure.shape).T)].max())
+        return float(structure[tuple(self.fft_indices(structure.shape).T)].max())
 
     def variables(self, sample: Sample, spins: Array) -> list[Array]:
         """Each variable of the (sites, LANES) spins as int8, with zeros at the vacancies."""
@@ -135,16 +139,22 @@ class Order:
 
     @cached_property
     def symmetry_breaking(self) -> Array:
-        """The projector that removes from the uniform amplitudes what the disordered state has too."""
-        net, sites = self.piece.net, self.piece.homes[:, -1]
+        """The projector that removes from the uniform amplitudes what the disordered state has too.
+
+        For Potts spins that is the sum of the occupations. In a field it is also the background magnetization: a mode
+        that points along the field, and is the same on all the sites that symmetry makes alike.
+        """
+        net = self.piece.net
+        sites = self.piece.homes[:, -1]  # their indices in the net's cell
         states = self.piece.spins[0].states if net.is_potts else 1
         differences = np.eye(states) - 1 / states if net.is_potts else np.eye(1)
         projector = np.kron(differences, np.eye(len(sites)))
         if self.is_biased or self.is_quadrupolar:
-            classes = space_group(net).site_permutations().min(axis=0)[sites] if len(sites) > 1 else sites
+            classes = space_group(net).site_classes()[sites] if len(sites) > 1 else sites
             alike = classes == classes[:, None]
-            along_field = differences[0] / np.linalg.norm(differences[0])
-            projector -= np.kron(np.outer(along_field, along_field), alike / alike.sum(axis=1))
+            mean_over_class = alike / alike.sum(axis=1)
+            along_field = differences[0] / np.linalg.norm(differences[0])  # a field favours the Potts state 0
+            projector -= np.kron(np.outer(along_field, along_field), mean_over_class)
         return projector
 
     def structure_factor(self, sample: Sample, shape: Shape, spins: Array) -> Array:
@@ -166,13 +176,13 @@ class OrderMeter:
 
     def __init__(self, order: Order, sample: Sample, shape: Shape) -> None:
         self._order, self._sample = order, sample
-        places = order.places(shape)
-        self._repeats = np.gcd.reduce([*places, shape])
+        indices = order.fft_indices(shape)
+        self._repeats = np.gcd.reduce([*indices, shape])  # how often the waves repeat along each axis
         self._period = shape // self._repeats
         cells = np.indices(self._period).reshape(len(shape), -1)
-        angles = 2 * np.pi * (places / shape) @ cells
+        angles = 2 * np.pi * (indices / shape) @ cells
         self._waves = np.concatenate([np.cos(angles), np.sin(angles)]) / math.prod(shape)
-        self._has_uniform_wave = not places[0].any()
+        self._has_uniform_wave = not indices[0].any()
 
     def amplitudes(self, spins: Array) -> Array:
         """The amplitudes of the order's waves, as (cosine and sine waves, variables and sites, lanes)."""

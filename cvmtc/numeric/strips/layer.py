@@ -61,7 +61,7 @@ class Layer:
 def layers_of(net: Net, field: float) -> list[Layer]:
     """The pieces of a net that extend in two directions, in a uniform field; of those alike by symmetry, only one."""
     _check_not_barely_joined(net)
-    first_images = space_group(net).site_permutations().min(axis=0)
+    first_images = space_group(net).site_classes()
     planes = [component for component in components(net) if component.rank == 2]
     kinds = {min(first_images[site] for site in plane.cells): plane for plane in planes}
     return [_layer(net, plane, field) for plane in kinds.values()]

@@ -74,7 +74,7 @@ def is_foreign(path: FilePath, text: str) -> bool:
     return any(signature.is_name_of(path) or signature.is_in(text) for _, signature, _ in _FOREIGN)
 
 
-def refuse(path: FilePath, text: str) -> None:
+def refuse_if_recognised(path: FilePath, text: str) -> None:
     """Raise an error with advice if the file is in one of these formats. This is for files that are no valid input."""
     for description, signature, advice in _FOREIGN:
         if signature.is_name_of(path) or signature.is_in(text):

@@ -17,7 +17,7 @@ from cvmtc.readers.crystals import foreign
 from cvmtc.readers.crystals.ase_atoms import read_with_ase
 from cvmtc.readers.crystals.foreign import Signature
 from cvmtc.readers.crystals.structure import Structure
-from cvmtc.readers.source import naming
+from cvmtc.readers.source import errors_naming
 
 MAX_STRUCTURE_BYTES = 64 << 20
 """The largest structure file. The output of a whole relaxation, or a CIF with its reflections, may be this large."""
@@ -94,8 +94,8 @@ def text_of(path: FilePath, data: bytes) -> str:
         foreign.refuse_binary(path, data)
         text = decode(data, display_name(path))
     except InputError:
-        heisenberg.refuse(path)
-        foreign.refuse(path, head)
+        heisenberg.refuse_if_recognised(path)
+        foreign.refuse_if_recognised(path, head)
         raise
     if not text.strip():
         raise InputError(
@@ -108,10 +108,10 @@ def read_structure(path: FilePath) -> Structure:
     """The structure in a file. One that shows no sign of any format is taken for a POSCAR, which has no mark."""
     data = read_bytes(path, MAX_STRUCTURE_BYTES)
     text = text_of(path, data)
-    heisenberg.refuse(path, text)
+    heisenberg.refuse_if_recognised(path, text)
     kind = format_of(path, text)
     if kind is None:
-        foreign.refuse(path, text)
+        foreign.refuse_if_recognised(path, text)
     return parse_structure(path, data, text, kind or POSCAR)
 
 
@@ -124,7 +124,7 @@ def parse_structure(path: FilePath, data: bytes, text: str, kind: Format) -> Str
     from cvmtc.readers.crystals.contacts import close_contacts
     from cvmtc.readers.crystals.poscar import read_poscar
 
-    with naming(path):
+    with errors_naming(path):
         if kind is CIF:
             return read_cif(text)
         if kind.unread and re.search(kind.unread, text, re.MULTILINE | re.IGNORECASE):

@@ -26,7 +26,7 @@ from cvmtc.readers.lattices.expansions import Orbit, check_binary, listed, with_
 from cvmtc.readers.lattices.terms import MAX_TERM_SITES
 from cvmtc.readers.lattices.values import sites_at
 from cvmtc.readers.numbered import Lines, leading_numbers, words_of
-from cvmtc.readers.source import naming
+from cvmtc.readers.source import errors_naming
 
 LATTICE = "lat.in"
 CLUSTERS = "clusters.out"
@@ -66,16 +66,16 @@ def read_expansion(folder: Path) -> Definition:
     paths = {name: file_in(folder, name) for name in (LATTICE, CLUSTERS, INTERACTIONS)}
     _check_files(folder, paths)
     lines = {name: Lines(read_text(path, MAX_FILE_BYTES)) for name, path in paths.items()}
-    with naming(paths[LATTICE]):
+    with errors_naming(paths[LATTICE]):
         axes, document = _lattice(lines[LATTICE])
         bare = define(document | {"name": folder.resolve().name or "alloy", "unit": "eV"}, "")
-    with naming(paths[CLUSTERS]):
+    with errors_naming(paths[CLUSTERS]):
         clusters = _clusters(lines[CLUSTERS], axes)
-    with naming(paths[INTERACTIONS]):
+    with errors_naming(paths[INTERACTIONS]):
         ecis = dict(zip(clusters, _interactions(lines[INTERACTIONS], len(clusters)), strict=True))
     constant = sum(eci * cluster.multiplicity for cluster, eci in ecis.items() if not len(cluster.points))
     used = {cluster: eci for cluster, eci in ecis.items() if eci and len(cluster.points)}
-    with naming(paths[CLUSTERS]):
+    with errors_naming(paths[CLUSTERS]):
         return with_orbits(bare, _orbits(bare, used), constant)
 
 

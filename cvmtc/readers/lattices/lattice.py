@@ -16,7 +16,7 @@ from cvmtc.readers.crystals.ase_atoms import from_ase
 from cvmtc.readers.lattices.definition import Definition, define
 from cvmtc.readers.lattices.sources import read_definition
 from cvmtc.readers.lattices.values import spelling
-from cvmtc.readers.source import naming
+from cvmtc.readers.source import errors_naming
 
 
 class Lattice:
@@ -81,7 +81,7 @@ class Lattice:
     def read(cls, path: FilePath) -> Lattice:
         """The lattice of a lattice file, or of the folder of an ATAT expansion."""
         definition = read_definition(path)
-        with naming(path):
+        with errors_naming(path):
             return _from_definition(definition)
 
     def with_parameters(self, /, **values: float) -> Lattice:

@@ -12,6 +12,7 @@ from cvmtc.lattices.net import as_rows
 from cvmtc.readers.lattices.values import checked_points, names_of, spelling
 
 _SIGNS = {"minus": 1, "plus": -1}
+"""The factor on J for each `energy_sign`. Our own H is minus the sum, so "minus" changes nothing."""
 
 
 class Conventions(NamedTuple):
@@ -20,7 +21,7 @@ class Conventions(NamedTuple):
     sign: int
     """-1 if the file's energy is plus the sum, and else 1."""
     copies: int
-    """2 if the file's sum counts each bond twice, and else 1. It does not apply to terms."""
+    """2 if the file's sum counts each bond twice, and else 1. It does not apply to `[[terms]]`."""
 
 
 def conventions_of(table: dict[str, Any]) -> Conventions:
@@ -38,6 +39,7 @@ def material_of(table: dict[str, Any], sites: int, conventions: Conventions) -> 
     components = names_of("components", table["components"]) if "components" in table else []
     if len(components) not in (0, 2):
         raise InputError('components: name what s = -1 and s = +1 stand for, as in components = ["Cu", "Au"]')
+    # These words end up in the line that states the Hamiltonian below a table.
     changes = {"reversed in sign": conventions.sign < 0, "doubled for bonds": conventions.copies > 1}
     return Material(
         checked_unit(table["unit"], "unit") if "unit" in table else None,
@@ -48,7 +50,11 @@ def material_of(table: dict[str, Any], sites: int, conventions: Conventions) -> 
 
 
 def crystal_of(table: dict[str, Any], sites: int, dim: int, origin: str | None) -> Crystal:
-    """The atoms of the keys `species`, `aliases` and `spectators`. `origin` names any structure that they came from."""
+    """The atoms of the keys `species`, `aliases` and `spectators`.
+
+    An alias is a second name for a site, such as its label in a CIF, and a spectator is an atom without a spin.
+    `origin` names any structure that they came from.
+    """
     species = names_of("species", table["species"]) if "species" in table else []
     if len(species) == 1:
         species *= sites
@@ -64,4 +70,5 @@ def crystal_of(table: dict[str, Any], sites: int, dim: int, origin: str | None) 
         (name, as_rows(checked_points(f"spectators.{name}", points, dim, MAX_ATOMS)))
         for name, points in spectators.items()
     )
-    return Crystal(tuple(spelling(name, species) or name for name in species), atoms, origin, tuple(aliases))
+    in_one_letter_case = tuple(spelling(name, species) or name for name in species)  # "ni" after "Ni" is "Ni"
+    return Crystal(in_one_letter_case, atoms, origin, tuple(aliases))

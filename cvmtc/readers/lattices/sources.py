@@ -1,4 +1,8 @@
-"""Telling apart what a path may hold: a lattice file, an ATAT expansion, a bare structure, or another code's input."""
+"""Telling apart what a path may hold, and reading the lattice from it.
+
+It may be a lattice file, a cluster expansion from the alloy toolkit ATAT, or a bare crystal structure. The input of
+another code is recognised only to say why it cannot be used.
+"""
 
 from __future__ import annotations
 
@@ -14,13 +18,13 @@ from cvmtc.readers.crystals.formats import MAX_STRUCTURE_BYTES, format_of, parse
 from cvmtc.readers.lattices import atat
 from cvmtc.readers.lattices.definition import MAX_FILE_BYTES, Definition, define
 from cvmtc.readers.lattices.species import likely_species
-from cvmtc.readers.source import naming
+from cvmtc.readers.source import errors_naming
 
 
 def read_definition(path: FilePath, species: list[str] | None = None, may_be_bare: bool = False) -> Definition:
     """The lattice at a path. A file is tried as TOML first, and only then as a structure or another code's input.
 
-    If it `may_be_bare`, a structure needs no lattice file, and its `species` carry the spins.
+    With `may_be_bare`, a structure without couplings is accepted, and its `species` carry the spins.
     """
     if folder := _expansion_folder(Path(path)):
         return atat.read_expansion(folder)
@@ -28,21 +32,21 @@ def read_definition(path: FilePath, species: list[str] | None = None, may_be_bar
     data = read_bytes(path, MAX_STRUCTURE_BYTES)
     text = text_of(path, data)
     try:
-        with naming(path):
+        with errors_naming(path):
             _check_size(data)
             document = _toml(text)
     except InputError:
-        heisenberg.refuse(path, text)
+        heisenberg.refuse_if_recognised(path, text)
         kind = format_of(path, text)
         if kind is None:
-            foreign.refuse(path, text)
+            foreign.refuse_if_recognised(path, text)
             raise
         if not may_be_bare:
             raise _no_couplings(path) from None
         structure = parse_structure(path, data, text, kind)
-        with naming(path):
+        with errors_naming(path):
             return define({"structure": structure, "species": species or likely_species(structure)}, name)
-    with naming(path):
+    with errors_naming(path):
         try:
             return define(document, name, Path(path).parent)
         except InputError as error:
@@ -65,7 +69,7 @@ def _expansion_folder(path: Path) -> Path | None:
             return None
         if not atat.file_in(path, atat.LATTICE).exists():
             for member in (path, *sorted(path.iterdir())):
-                heisenberg.refuse(member)
+                heisenberg.refuse_if_recognised(member)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from None
     return path
@@ -87,7 +91,10 @@ def _no_couplings(path: FilePath) -> InputError:
 
 
 def _line_of(message: str, text: str) -> str:
-    """`line N: ` for an error message that starts with a key and perhaps an entry's number; empty if not found."""
+    """`line N: ` for an error message that starts with a key and perhaps an entry's number; empty if not found.
+
+    "bonds, entry 2: ..." points to the second line that reads `[[bonds]]`, and "unit: ..." to the line `unit = ...`.
+    """
     if not (about := re.match(r"(\w+)(?:, entry ([0-9]+))?", message)):
         return ""
     pattern = re.compile(rf"""\s*(\[*\s*["']?{about[1]}["']?\s*[\]=])""", re.IGNORECASE)

@@ -20,7 +20,7 @@ from cvmtc.readers.models.graphs import graph_listing
 from cvmtc.readers.models.listing import build
 from cvmtc.readers.models.matrices import matrix_listing, real_array
 from cvmtc.readers.models.numpy_files import bond_listing
-from cvmtc.readers.source import Options, Source, naming
+from cvmtc.readers.source import Options, Source, errors_naming
 
 
 def read_model(
@@ -58,7 +58,7 @@ def read_model(
     named = input_format and choice("input format", input_format, formats.READERS)
     progress.report("reading the model")
     source = Source(path, read_bytes(path), options, is_named=bool(named))
-    with naming(path), heisenberg.recognising(path, source.data):
+    with errors_naming(path), heisenberg.recognising(path, source.data):
         kind = named or formats.detect(source)
         if kind not in formats.WEIGHTS and not isinstance(evidence, bool):
             raise InputError("evidence goes with a UAI or .fg file; with couplings, use a strong field")

@@ -24,7 +24,7 @@ from cvmtc.files import display_name, read_text
 from cvmtc.models.model import MAX_SPINS, Model, merge_terms
 from cvmtc.models.tables import tables_of
 from cvmtc.readers.cells import lines, to_float
-from cvmtc.readers.source import Source, naming
+from cvmtc.readers.source import Source, errors_naming
 
 MAX_SCOPE = 16
 """The most variables of a factor. It must fit in one region."""
@@ -131,7 +131,7 @@ def read_evidence(source: Source) -> tuple[dict[int, int], str]:
         path = next((candidate for candidate in beside if candidate.is_file()), False)
     if isinstance(path, bool):
         return {}, ""
-    with naming(path):
+    with errors_naming(path):
         return _parse_evidence(read_text(path)), display_name(path)
 
 

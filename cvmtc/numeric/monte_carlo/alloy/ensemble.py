@@ -86,7 +86,7 @@ class Box:
     @cached_property
     def sublattices(self) -> Array:
         """A number for each site, which is the same for sites that the lattice's symmetry makes alike."""
-        classes = space_group(self.piece.net).site_permutations().min(axis=0)
+        classes = space_group(self.piece.net).site_classes()
         return np.tile(classes[self.piece.homes[:, -1]], math.prod(self.shape))
 
     def contrast(self, values: Array) -> Array:
