@@ -38,6 +38,8 @@ _PUREST = 0.98
 """The magnetizations of the lanes reach to plus and minus this."""
 _GRID = np.linspace(-0.999, 0.999, 1000)
 """The magnetizations at which P is evaluated."""
+_FIELD_TOLERANCE = 1e-4
+"""The field of equal weights is found to this share of the range that is searched."""
 _SEPARATED = 1 / 8
 """The peaks are apart where Binder's ratio exceeds 1 by only this share of its critical excess."""
 _TRUSTED = 0.5
@@ -109,7 +111,7 @@ class _Profile:
         # At equal weights the variance is largest. The slopes of ln P include a field that is close to that.
         start = min(-np.gradient(log_p, _GRID)[::4] / self.box.sites, key=minus_variance)
         reach = 4 / self.box.sites
-        options = {"xatol": 1e-4 * reach}
+        options = {"xatol": _FIELD_TOLERANCE * reach}
         field = minimize_scalar(minus_variance, bounds=(start - reach, start + reach), options=options).x
         p = weights(field)
         deviations = _GRID - p @ _GRID
