@@ -20,6 +20,7 @@ COMMANDS = (
     "sweep --dim 2 --temperatures 3 --messages", "extrapolate --dim 1", "solve MODEL --beta 1", ENSEMBLE,
     f"{ENSEMBLE} --summary", f"{ENSEMBLE} --temperatures 3", f"{ENSEMBLE} --temperatures 3 --per-sample",
     "extrapolate --dim 1 --fields 0,1 --unit K", "critical --dim 2 --spin 1 --crystal-field 0,1 --unit K",
+    "extrapolate --dim 1 --composition 0.5 --unit K",
 )  # fmt: skip
 
 

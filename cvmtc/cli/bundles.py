@@ -42,13 +42,14 @@ class LatticeChoice:
     dim: int | None = None
     lattice: str | None = None
     settings: tuple[Setting, ...] = ()
+    """The values of `--set`."""
     spin: str | None = None
     potts: int | None = None
     crystal_fields: list[float] | None = None
     unit: str | None = None
 
     def scan(self, **more: list[Any] | None) -> Scan:
-        """The problems that these options make. `more` are lists of further arguments; None if not given."""
+        """One set of arguments for each combination of the listed values. `more` adds lists, or None for no list."""
         single = {"dim": self.dim, "lattice": self.lattice, "spin": self.spin, "potts": self.potts, "unit": self.unit}
         fixed = {name: value for name, value in single.items() if value is not None}
         lists = {"crystal_field": self.crystal_fields} | more
@@ -78,9 +79,9 @@ spins = options.together(
         "--potts", type=int, metavar="Q", help="The Potts model: Q states, from 2 to 6, with H = -sum J delta(s, s')."
     ),
 )
-lattice_choice = choosing(geometry, parameters.option, spins, unit)
-single_lattice_choice = choosing(geometry, parameters.single_option, unit)
-"""The options that choose one lattice of Ising spins, for the commands that cut samples from it."""
+lattice_choice = choosing(geometry, parameters.set_lists, spins, unit)
+single_lattice_choice = choosing(geometry, parameters.set_values, unit)
+"""The options that choose one lattice, without lists or other spins, for the commands that cut samples from it."""
 
 
 @dataclass(frozen=True)

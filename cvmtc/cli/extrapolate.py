@@ -18,10 +18,11 @@ from cvmtc.output.report import Report, rows_of
 
 _LAST_COLUMNS = ("eta", "nu", "universality")
 """These follow the columns of parameters and units. A new column goes at their end, so that no released one moves."""
-_COLUMNS = (
+_FIRST_COLUMNS = (
     "lattice", "beta_c", "uncertainty", "t_c", "method", "status", "order", "cvm_beta_c", "note", "cluster",
-    "transition", "t_c_uncertainty", "wavevector", *_LAST_COLUMNS,
+    "transition", "t_c_uncertainty", "wavevector",
 )  # fmt: skip
+_COLUMNS = (*_FIRST_COLUMNS, *_LAST_COLUMNS)
 """The columns of a CSV, in order. Each is a field of `Extrapolation`."""
 _SHOWN = (
     "lattice", "beta_c", "uncertainty", "t_c", "t_c_uncertainty", "transition", "universality", "eta", "nu",
@@ -29,7 +30,7 @@ _SHOWN = (
 )  # fmt: skip
 """The columns of the table for people, in order."""
 
-_ALLOY_COLUMNS = (*_COLUMNS, "composition", "composition_ordered", "field")
+_ALLOY_COLUMNS = (*_FIRST_COLUMNS, "composition", "composition_ordered", "field", *_LAST_COLUMNS)
 _ALLOY_SHOWN = (
     "composition",
     "t_c",
@@ -152,6 +153,7 @@ def _alloy_report(scan: Scan, compositions: list[float], plot: str | None, setti
             order=_ALLOY_SHOWN,
             styles=dict.fromkeys(("t_c", "composition_ordered", "field"), "{:.5g}".format) | _UNCERTAINTY_STYLES,
             keys=["composition"],
+            last_columns=_LAST_COLUMNS,
         )
 
     rows = scan.finished_rows(len(compositions), _ALLOY_COLUMNS, report_of)

@@ -21,7 +21,7 @@ _structure_options = options.together(
         type=NAMES,
         help="The elements or site labels that carry a spin, in a CIF or another bare structure.",
     ),
-    parameters.single_option,
+    parameters.set_values,
     bundles.unit,
 )
 

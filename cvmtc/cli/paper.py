@@ -39,7 +39,7 @@ _dilution = HAMILTONIAN.option("--disorder", metavar="diluted:P", help="Keep a f
         metavar="NAME|FILE",
         help="Instead: one lattice, from mean field through ever larger clusters to the true value.",
     ),
-    parameters.option,
+    parameters.set_lists,
     bundles.unit,
     bundles.spins,
 )

@@ -41,14 +41,14 @@ def _setting(text: str) -> Setting:
     return name.strip(), reals(values)
 
 
-option = LATTICE.option(
+set_lists = LATTICE.option(
     "--set",
     "settings",
     type=Parsed("NAME=LIST", _setting),
     multiple=True,
     help="A parameter of the lattice file: J2=-0.4, or J2=-1:0:21 for a row each.",
 )
-single_option = LATTICE.option(
+set_values = LATTICE.option(
     "--set",
     "settings",
     type=Parsed("NAME=VALUE", _setting),

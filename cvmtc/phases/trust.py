@@ -73,7 +73,7 @@ def doubts(search: LatticeSearch, transition: Transition) -> list[str]:
     if not needs_check:
         return []
     if not (search.ladder and search.is_auto):
-        return [f"{_competition(net)}, and nothing checked this cluster; `table --lattice` compares others"]
+        return [f"{_competition(net)}, so T_c may be off, and nothing checked it; `table --lattice` compares clusters"]
     doubt = _ladder_doubt(cluster, search.ladder.compared, is_frustrated)
     if doubt is None:
         return []

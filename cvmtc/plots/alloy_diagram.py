@@ -35,7 +35,8 @@ def plot_alloy_diagram(diagram: AlloyDiagram, path: str, simulated: Sequence[Ext
         _draw_lines(axes, diagram.boundaries, diagram.doubtful)
         _name_phases(axes, tuple(point for point in diagram.boundaries if point.temperature not in diagram.doubtful))
         ordered = [point for point in diagram.points if point.t_c]
-        axes.plot(column(ordered, "composition"), column(ordered, "t_c"), "o", ms=3, color=COLOURS[1], label="$T_c(x)$")
+        t_cs = column(ordered, "t_c")
+        axes.plot(column(ordered, "composition"), t_cs, "o", ms=3, color=COLOURS[1], label="cluster's $T_c$")
         if true:
             x, t_c, errors = (column(true, name) for name in ("composition", "t_c", "t_c_uncertainty"))
             axes.errorbar(x, t_c, errors, fmt="s", ms=4, color="black", zorder=3, label="Monte Carlo")

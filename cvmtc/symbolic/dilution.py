@@ -22,7 +22,7 @@ from sympy.polys.ring_series import rs_atanh, rs_mul, rs_series_inversion, rs_ta
 
 from cvmtc.symbolic.plaquette import J, beta, d
 from cvmtc.symbolic.series import as_expression, coefficients_of
-from cvmtc.symbolic.steps import BETA_C, SHOWN_ORDER, Step
+from cvmtc.symbolic.steps import BETA_C_J, SHOWN_ORDER, Step
 
 Value = Any
 """A sympy expression, or a truncated power series."""
@@ -122,6 +122,6 @@ def steps(P: Fraction, dim: int | None, beta_c: float | None) -> Iterator[Step]:
         yield f"The stability matrix: row {w + 1}, column {v + 1}", K[w][v], entry
     yield "Order sets in where it is singular; the root has no closed form", sp.Matrix(K).det(), sp.Integer(0)
     if beta_c is not None:
-        yield f"Its first root for d = {dim}", BETA_C, sp.Float(beta_c, 13)
+        yield f"Its first root for d = {dim}", BETA_C_J, sp.Float(beta_c, 13)
     else:
-        yield "Its expansion in x = 1/d", 1 / (2 * d * BETA_C), as_expression(expand(P, SHOWN_ORDER, "plaquette"))
+        yield "Its expansion in x = 1/d", 1 / (2 * d * BETA_C_J), as_expression(expand(P, SHOWN_ORDER, "plaquette"))

@@ -1,4 +1,7 @@
-"""The results of `plaquette`, in order and arranged for reading."""
+"""The results of `plaquette`, in order and arranged for reading.
+
+As in the paper, the function K(s) is a trace, and the matrix K is the stability matrix.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from cvmtc.symbolic.series import as_expression, expand
 
 Step = tuple[str, sp.Expr, sp.Expr]
 """A sentence, and the two sides of the equation that it introduces."""
-BETA_C = sp.Symbol("beta_c") * J
+BETA_C_J = sp.Symbol("beta_c") * J
 SHOWN_ORDER = 3
 """The order of the series in 1/d that ends a derivation: the first that the plaquette gets wrong."""
 
@@ -30,23 +33,24 @@ def steps(dim: int | None) -> Iterator[Step]:
         yield "A factor vanishes where", condition.subs(values), sp.Integer(0)
     yield "The paramagnetic branch in z", beta * J, p.beta_in_z().expression.subs(values)
     if dim is None:
-        yield from _critical_point(2)
+        yield from _critical_point(2)  # two dimensions are a case of their own
     yield from _critical_point(dim)
 
 
 def _critical_point(dim: int | None) -> Iterator[Step]:
     """The root and the closed form in one dimension, or with no `dim` for every d above 2."""
     label = "d above 2" if dim is None else f"d = {dim}"
-    root, form = p.first_root(dim or 3), p.closed_form(dim)
-    if root is None or form is None:
-        yield f"For {label}, no root has z above 2, so there is no transition", BETA_C, sp.oo
+    root = p.first_root(dim or 3)  # 3 stands for every d above 2
+    form = p.closed_form(dim)
+    if root is None or form is None:  # any temperature has 0 < t < 1, so z = t + 1/t is above 2
+        yield f"For {label}, no root has z above 2, so there is no transition", BETA_C_J, sp.oo
         return
     yield f"For {label}, cooling first meets the largest root", z, root.subs(d, dim or d)
-    yield f"The critical point for {label}", BETA_C, form.expression
+    yield f"The critical point for {label}", BETA_C_J, form.expression
     if dim is None:
-        yield "Its expansion in x = 1/d", 1 / (2 * d * BETA_C), as_expression(expand(form, SHOWN_ORDER))
+        yield "Its expansion in x = 1/d", 1 / (2 * d * BETA_C_J), as_expression(expand(form, SHOWN_ORDER))
     else:
-        yield f"Its value for {label}", BETA_C, form.expression.evalf(15)
+        yield f"Its value for {label}", BETA_C_J, form.expression.evalf(15)
 
 
 def _equations() -> Iterator[Step]:
@@ -62,9 +66,9 @@ def _equations() -> Iterator[Step]:
     yield "The exponent of a plaquette", plaquette(s1, s2, s3, s4), exponent
     terms = (sp.exp(plaquette(s1, s2, a, b)) for a in p.SPINS for b in p.SPINS)
     yield "The trace of a plaquette", K(s1, s2), sp.Add(*terms)
-    senders = {U: "plaquette to link", u_P: "plaquette to spin", u_L: "link to spin"}
+    directions = {U: "plaquette to link", u_P: "plaquette to spin", u_L: "link to spin"}
     for field, update in p.updates().items():
-        yield f"The update from {senders[field]}", field, _one_logarithm(update)
+        yield f"The update from {directions[field]}", field, _one_logarithm(update)
     yield "A variable for the plaquette's bonds", t, sp.tanh(p.PLAQUETTE_BOND)
     yield "The paramagnetic fixed point, where both spin fields vanish", U, p.paramagnet()[0]
     yield "The temperature along it", beta * J, p.paramagnet()[1]

@@ -18,13 +18,13 @@ if TYPE_CHECKING:
 _ROUGHEST = 0.02
 """The largest relative uncertainty of a quick value. A rougher one cannot judge a cluster that is a few percent off."""
 _WORTH_A_NOTE = 0.035
-"""The relative error of a cluster's T_c that gets a note. It lies between harmless, 2%, and misleading, 5%."""
+"""The relative error of a cluster's T_c that gets a note. An error of 2% is harmless, and one of 5% misleads."""
 
 
 def computed_reference(problem: Problem, field: float, effort: str, guide: LatticeSearch | None) -> Reference | None:
     """The true transition by the routes of `extrapolate`; None if they have none.
 
-    `guide` is the cluster's search, already solved, which a quick estimate reuses.
+    `effort` is `quick` or `full`. `guide` is the cluster's search, which a quick estimate reuses.
     """
     from cvmtc.analyses.truth.extrapolation import QUICK_BUDGET, true_transition
     from cvmtc.analyses.truth.request import Request
@@ -45,6 +45,7 @@ def computed_reference(problem: Problem, field: float, effort: str, guide: Latti
     source = method if method.startswith("exact") else COMPUTED + method
     if result.beta_c == math.inf:
         return Reference(math.inf, 0.0, f"{source}; {result.note}")
+    # The simulation compares its order with that of its own guide, which need not be the user's cluster.
     is_same_guide = guide is not None and result.cluster == guide.system.cluster
     is_another_order = is_same_guide and ANOTHER_ORDER in (result.note or "")
     return Reference(result.beta_c, result.uncertainty or 0.0, source, result.transition, is_another_order)
@@ -81,14 +82,14 @@ def with_reference(point: CriticalPoint, reference: Reference | None) -> Critica
 
 
 def differences(point: CriticalPoint, reference: Reference) -> list[str]:
-    """The notes on what the cluster gets wrong, the most serious first."""
+    """The notes on what the cluster gets wrong, the most serious first. A T_c of 0 means no transition."""
     if point.t_c is None:
         return []
     true_t_c = 1 / reference.beta_c
-    if not true_t_c:
+    if true_t_c == 0:
         artefact = f"the true model does not order here, and this order is an artefact of {point.cluster}"
-        return [f"do not trust this: {artefact}"] if point.t_c else []
-    if not point.t_c:
+        return [f"do not trust this: {artefact}"] if point.t_c > 0 else []
+    if point.t_c == 0:
         return [f"do not trust this: the true model orders at T = {true_t_c:.4g}, which {point.cluster} misses"]
     notes = []
     if reference.transition not in (None, point.transition):

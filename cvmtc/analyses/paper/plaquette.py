@@ -18,11 +18,11 @@ def plaquette_beta(dims: Sequence[int] | Array) -> Array:
     from cvmtc.symbolic import plaquette
 
     variables = (plaquette.t, plaquette.d)
-    functions = [{"atanh": np.arctanh}, "math"]
+    modules = [{"atanh": np.arctanh}, "math"]
     numerator, _ = plaquette.determinant()
-    _, coupling = plaquette.paramagnet()
-    determinant = sympy.lambdify(variables, numerator, functions)
-    beta = sympy.lambdify(variables, coupling, functions)
+    _, beta_j = plaquette.paramagnet()
+    determinant = sympy.lambdify(variables, numerator, modules)
+    beta = sympy.lambdify(variables, beta_j, modules)
     return hypercubic.first_instability(determinant, beta, np.asarray(dims, float))
 
 
@@ -32,4 +32,5 @@ def closed_form_beta(cluster: str, dim: int, digits: int) -> Decimal:
 
     form = plaquette.closed_form(dim) if cluster == "plaquette" else plaquette.bethe_form().at({plaquette.d: dim})
     assert form is not None
-    return Decimal(str(form.expression.evalf(digits, maxn=2 * digits + 100)))
+    working_digits = 2 * digits + 100  # the terms of a closed form cancel, the more so the higher the dimension
+    return Decimal(str(form.expression.evalf(digits, maxn=working_digits)))

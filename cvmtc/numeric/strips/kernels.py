@@ -1,6 +1,10 @@
 """The compiled loops that multiply a vector by a strip's transfer matrix.
 
-Their indices are unsigned, so that numba does not test whether each is negative and counts from the end.
+The matrix is a product of sparse ones, which `elimination.py` plans. A *step* sums over one site, and a *stage* is a
+run of steps. It *touches* only a few sites, and is the same small matrix for every state of the others. Those other
+states are split into *blocks*, for the outer loop, and *lanes*, for the inner loop that becomes vector instructions.
+
+An index that is read from an array is cast to unsigned, so that numba does not test whether it counts from the end.
 """
 
 from __future__ import annotations
@@ -27,7 +31,11 @@ def run_stage(
     buffer: Array,
     spare: Array,
 ) -> None:
-    """Apply the steps of a stage to some blocks of a vector, and write those one after another into `result`."""
+    """Apply the steps of a stage to some blocks of a vector, and write those one after another into `result`.
+
+    The offsets, `shapes` and `sources` are the fields of an `elimination.Stage`, and `weights` its Boltzmann factors.
+    The steps write to `buffer` and `spare` in turn.
+    """
     lanes = len(lane_offsets)
     last = len(shapes) - 1
     block_length = shapes[last, 0] * lanes
@@ -46,7 +54,7 @@ def run_stage(
 
 @lean_inline
 def _gather(vector: Array, touched_offsets: Array, lane_offsets: Array, buffer: Array) -> None:
-    """buffer[touched, lane] = vector[touched offset + lane offset], in tiles, since this can be a transposition."""
+    """buffer[touched, lane] = vector[touched offset + lane offset], eight rows at a time to stay in the cache."""
     lanes, rows = len(lane_offsets), len(touched_offsets)
     for first in range(0, rows, _CACHE_LINE):
         for lane in range(lanes):
@@ -82,9 +90,10 @@ def look_up(table: Array, indices: Array, result: Array) -> None:
 def label_orbits(base: int, orbits: Array, turns: Array, is_first: Array) -> None:
     """Number the orbits of the integers under the rotation of their digits in a base.
 
-    `orbits` is -1 on entry. `turns` gets the rotations that lead to each integer from the first of its orbit.
+    `orbits` is -1 on entry. `turns` gets the rotations that lead to each integer from the first of its orbit,
+    and `is_first` marks those first ones.
     """
-    top = len(orbits) // base
+    top_digit = len(orbits) // base
     count = 0
     for first in range(len(orbits)):
         if orbits[first] >= 0:
@@ -94,6 +103,6 @@ def label_orbits(base: int, orbits: Array, turns: Array, is_first: Array) -> Non
         while orbits[state] < 0:
             orbits[state] = count
             turns[state] = turn
-            state = state // base + state % base * top
+            state = state // base + state % base * top_digit
             turn += 1
         count += 1

@@ -98,7 +98,7 @@ class ClusterChoice:
     @cached_property
     def _doubts_of_given_cluster(self) -> tuple[str, ...]:
         with progress.silence():
-            return tuple(neutral_doubts(self._search, "in zero field"))
+            return tuple(neutral_doubts(self._search, "judged in zero field"))
 
     def _of_best_rung(self, composition: float) -> Answer:
         """The answer of the best sound rung that the budget allows; failing that, the first failure.
