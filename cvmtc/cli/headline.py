@@ -9,6 +9,7 @@ from typing import Any
 
 import cvmtc
 from cvmtc.cli.bundles import LatticeChoice
+from cvmtc.cli.lists import as_typed
 
 _EXACT_DIGITS = 7
 """The significant digits shown of a value that has no uncertainty."""
@@ -91,14 +92,7 @@ def extrapolate_command(choice: LatticeChoice, coupling: float, **lists: list[An
     words = ["cvmtc", "extrapolate"]
     for option, value in given.items():
         if value is not None:
-            words += [f"--{option}", _listed(value)]
+            words += [f"--{option}", as_typed(value)]
     for name, values in choice.settings:
-        words += ["--set", f"{name}={_listed(values)}"]
+        words += ["--set", f"{name}={as_typed(values)}"]
     return shlex.join(words)
-
-
-def _listed(value: object) -> str:
-    """A value or a list, as it would be typed."""
-    if isinstance(value, list):
-        return ",".join(map(_listed, value))
-    return f"{value:.15g}" if isinstance(value, float) else str(value)

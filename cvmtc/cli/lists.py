@@ -86,6 +86,20 @@ def reals(text: str) -> list[float]:
     return values
 
 
+def as_typed(value: object) -> str:
+    """A value or a list, as it would be typed: evenly spaced numbers as start:stop:count, if that is shorter."""
+    if not isinstance(value, list):
+        return f"{value:.15g}" if isinstance(value, float) else str(value)
+    items = [as_typed(item) for item in value]
+    written_out = ",".join(items)
+    if not items or not all(map(_REAL.fullmatch, items)):
+        return written_out
+    as_range = f"{items[0]}:{items[-1]}:{len(items)}"
+    if len(as_range) < len(written_out) and reals(as_range) == value:
+        return as_range
+    return written_out
+
+
 def names(text: str) -> list[str]:
     """The names of a list such as `a,b,c`."""
     return [name.strip() for name in text.strip().rstrip(",").split(",")]

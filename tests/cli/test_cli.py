@@ -77,6 +77,11 @@ def test_ranges_as_people_type_them(text):
     assert lists.integers(text) == [2, 3, 4]
 
 
+@pytest.mark.parametrize("text", ["0.05:0.95:37", "0:1:4", "1:-1:9", "0.25,0.5", "0.1,0.2,0.4,0.8", "1,2,3", "0.5"])
+def test_a_suggested_command_writes_a_list_as_it_was_typed(text):
+    assert lists.as_typed(lists.reals(text)) == text
+
+
 def test_lists_of_reals():
     assert lists.reals("0:0.3:4, −1e-2 5") == [0, 0.1, 0.2, 0.3, -0.01, 5]
     assert lists.reals("1 : -1 : 3") == [1, 0, -1]
