@@ -189,12 +189,19 @@ def fields_and_shells():
         yield Case(name, arguments, found.beta_c, found.uncertainty, method)
 
 
+def honeycomb_modulus(z):
+    """k^2 of the honeycomb ferromagnet, at z = exp(-2 beta)."""
+    return 16 * z**3 * (1 + z**3) / ((1 - z) * (1 - z**2)) ** 3
+
+
 def unmixing_alloys():
     """The binodal of a ferromagnet is its spontaneous magnetization, (1 - k^2)^(1/8): Yang, Phys. Rev. 85, 808 (1952)
-    for the square lattice, and Potts, Phys. Rev. 88, 352 (1952) for the triangular one."""
+    for the square lattice, Potts, Phys. Rev. 88, 352 (1952) for the triangular one, and Naya, Prog. Theor. Phys. 11, 53
+    (1954) for the honeycomb."""
     moduli = {
         "square": lambda beta: math.sinh(2 * beta) ** -4,
         "triangular": lambda beta: 16 / (math.exp(4 * beta) + 3) / math.expm1(4 * beta) ** 3 * math.exp(4 * beta),
+        "honeycomb": lambda beta: honeycomb_modulus(math.exp(-2 * beta)),
     }
     for (name, k_squared), x in product(moduli.items(), (0.005, 0.02, 0.06, 0.15, 0.3, 0.5)):
         beta = brentq(lambda beta, k_squared=k_squared, x=x: 1 - k_squared(beta) - (2 * x - 1) ** 8, 0.1, 2)

@@ -46,7 +46,7 @@ def test_the_kernel_samples_a_small_alloy_as_enumeration_does(is_held):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("x", [0.02, 0.3])
+@pytest.mark.parametrize("x", [0.02, 0.12, 0.15, 0.3])
 def test_the_square_ferromagnet_unmixes_on_yangs_binodal(x):
     """At 0.02, a sample that is merely cooled does not unmix until it is 30% too cold."""
     result = cvmtc.extrapolate("square", composition=x)

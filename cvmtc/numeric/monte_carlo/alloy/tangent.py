@@ -39,6 +39,8 @@ _MARGIN = 2
 """The pinning is done this many lanes inside the range in which the precipitate lasts, if that is wide enough."""
 _UNIFORM = 0.08
 """With a larger Edwards-Anderson parameter, an alloy is too near the top of a gap to be one of two distinct fluids."""
+_SUPERHEATING = 0.01
+"""A second fluid must last to this fraction above its tangent. Nearer the top of a gap it is only melting slowly."""
 _FEWEST_LANES = 2
 """Hysteresis over fewer lanes cannot tell a metastable phase from critical slowing down."""
 _BESIDE = 1.5
@@ -94,11 +96,17 @@ class Precipitate:
         onset = self.onset()
         if onset is None or len(self.lanes) < _FEWEST_LANES:
             return False
-        lane = self.lane_at(onset.value)
-        if self.averages.order[lane] < ORDERED and self.isopleth.averages.order[lane] > _UNIFORM:
+        is_fluid = self.averages.order[self.lane_at(onset.value)] < ORDERED
+        if is_fluid and self._is_near_top_of_gap(onset.value):
             return False
         margin = _BESIDE * (self.betas[1] - self.betas[0]) + onset.error
         return bool(onset.error < np.ptp(self.betas) and self.betas[0] - margin < onset.value < self.betas[-1] + margin)
+
+    def _is_near_top_of_gap(self, beta: float) -> bool:
+        """Whether two fluids relax too slowly at this beta to have a free energy each. `unmixing.py` then applies."""
+        is_alloy_uniform = self.isopleth.averages.order[self.lane_at(beta)] <= _UNIFORM
+        can_be_superheated = self.betas[0] < (1 - _SUPERHEATING) * beta
+        return not (is_alloy_uniform and can_be_superheated)
 
     @property
     def tangent_beta(self) -> Noisy:
