@@ -197,7 +197,7 @@ def honeycomb_modulus(z):
 def unmixing_alloys():
     """The binodal of a ferromagnet is its spontaneous magnetization, (1 - k^2)^(1/8): Yang, Phys. Rev. 85, 808 (1952)
     for the square lattice, Potts, Phys. Rev. 88, 352 (1952) for the triangular one, and Naya, Prog. Theor. Phys. 11, 53
-    (1954) for the honeycomb."""
+    (1954) for the honeycomb. In three dimensions only its top is used, which is the Curie point."""
     moduli = {
         "square": lambda beta: math.sinh(2 * beta) ** -4,
         "triangular": lambda beta: 16 / (math.exp(4 * beta) + 3) / math.expm1(4 * beta) ** 3 * math.exp(4 * beta),
@@ -206,6 +206,9 @@ def unmixing_alloys():
     for (name, k_squared), x in product(moduli.items(), (0.005, 0.02, 0.06, 0.15, 0.3, 0.5)):
         beta = brentq(lambda beta, k_squared=k_squared, x=x: 1 - k_squared(beta) - (2 * x - 1) ** 8, 0.1, 2)
         yield Case(f"{name}, x = {x}", {"lattice": name, "composition": x}, beta, 0.0, "exact")
+    for name in ("cubic", "bcc", "fcc", "diamond"):
+        known, alloy = reference(name), {"lattice": name, "composition": 0.5}
+        yield Case(f"{name}, x = 0.5", alloy, known.beta_c, known.uncertainty, "published")
 
 
 def strip_magnetization(width, beta, field):

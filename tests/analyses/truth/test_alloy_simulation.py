@@ -56,6 +56,13 @@ def test_the_square_ferromagnet_unmixes_on_yangs_binodal(x):
 
 
 @pytest.mark.slow
+def test_the_top_of_the_cubic_gap_is_the_curie_point():
+    """It comes out 0.6% too hot if long waves of the composition do not relax."""
+    curie_beta = 0.2216546  # Ferrenberg, Xu and Landau, Phys. Rev. E 97, 043301 (2018)
+    assert cvmtc.extrapolate("cubic", composition=0.5).beta_c == pytest.approx(curie_beta, rel=0.003)
+
+
+@pytest.mark.slow
 def test_the_square_antiferromagnet_orders_where_strips_do_in_its_field():
     result = cvmtc.extrapolate("square", coupling=-1, composition=0.42)
     strips = cvmtc.extrapolate("square", coupling=-1, field=result.field, method="strips")

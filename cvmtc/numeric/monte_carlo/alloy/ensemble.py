@@ -7,6 +7,9 @@ A configuration with the energy E, whose spins of +1 or -1 add up to M, has the 
 b is the *reduced field*: beta times half the difference of the chemical potentials. Without stiffness this is the
 semi-grand-canonical ensemble. With it, M stays within a few spins of the target, and its mean offset measures the field
 that would hold it there (the variance-constrained ensemble of Sadigh et al., Phys. Rev. B 85, 184203 (2012)).
+
+A flip at a held composition is soon undone at one of the sites that are visited next. If those were its neighbours,
+atoms would only diffuse, and long waves of the composition would not relax. So the cells are visited in a random order.
 """
 
 from __future__ import annotations
@@ -133,6 +136,7 @@ class Ensemble:
         self._ideal_fields = self.fields.copy()
         self._targets = np.rint(np.broadcast_to(m, LANES) * box.sites)
         self._streams = new_streams(rng)
+        self._shuffled_cells = rng.permutation(len(box.sample.neighbours))
         self._sweep_seconds = box.sweep_seconds
         self.start_from(np.ones(box.sites, np.int8))
 
@@ -157,7 +161,8 @@ class Ensemble:
         parameters = np.array([self.betas, self.fields, springs, self.pinning], np.float32)
         sums = np.zeros((3, LANES))
         state = self.spins, self._energy, self._offset, self._streams
-        _sweeps(self.box.sample, *state, parameters, self.reference, sweeps, sums)
+        cells = self._shuffled_cells if self.is_held.any() else np.arange(len(self._shuffled_cells))
+        _sweeps(self.box.sample, cells, *state, parameters, self.reference, sweeps, sums)
         self.work += _SECONDS["call"] + sweeps * self._sweep_seconds
         energy, offset, overlap = sums / sweeps
         sites = self.box.sites
@@ -192,6 +197,7 @@ class Ensemble:
 @lean_kernel
 def _sweeps(
     sample: Sample,
+    cells: Array,
     spins: Array,
     energy_now: Array,
     offset_now: Array,
@@ -201,14 +207,14 @@ def _sweeps(
     sweeps: int,
     sums: Array,
 ) -> None:
-    """Metropolis sweeps. They keep E and M - target up to date, and add each sweep's measurements to `sums`."""
+    """Metropolis sweeps through `cells`. They update E and M - target, and add each sweep's measurements to `sums`."""
     per_cell = len(sample.states)
     for _ in range(sweeps):
         offset = load(offset_now, 0)
         energy_change = full(0, np.float32)
         offsets = full(0, np.float32)
         overlap = full(0, np.float32)
-        for cell in range(len(sample.neighbours)):
+        for cell in cells:
             for site in range(per_cell):
                 number = cell * per_cell + site
                 old = load(spins, number)
