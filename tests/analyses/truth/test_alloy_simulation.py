@@ -71,6 +71,13 @@ def test_the_square_antiferromagnet_orders_where_strips_do_in_its_field():
 
 
 @pytest.mark.slow
+def test_an_order_that_small_samples_show_early_is_not_taken_for_a_second_phase():
+    """On strips, the critical line has this composition at a field of 2."""
+    t_c = cvmtc.extrapolate("square", coupling=-1, field=2, method="strips").t_c
+    assert_agrees(cvmtc.extrapolate("square", coupling=-1, composition=0.57292), t_c)
+
+
+@pytest.mark.slow
 def test_where_the_boundary_is_steep_the_error_bar_covers_that_of_the_composition():
     """Strips put the transition in the field 3 at T = 1.29145. Cylinders up to 16 wide have this composition there."""
     assert_agrees(cvmtc.extrapolate("square", coupling=-1, composition=0.61418), 1.29145, precision=0.015)

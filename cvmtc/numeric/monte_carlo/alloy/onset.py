@@ -19,7 +19,7 @@ from cvmtc.errors import NoAnswerError
 from cvmtc.numeric.failures import numerical_failures
 from cvmtc.numeric.monte_carlo.alloy import isopleth, structures, unmixing
 from cvmtc.numeric.monte_carlo.alloy.isopleth import Isopleth
-from cvmtc.numeric.monte_carlo.alloy.ordering import ordering
+from cvmtc.numeric.monte_carlo.alloy.ordering import order_with_wave, ordering
 from cvmtc.numeric.monte_carlo.alloy.precipitation import (
     candidate_structures,
     common_tangent,
@@ -31,6 +31,7 @@ from cvmtc.numeric.monte_carlo.alloy.runner import Onset, Runner, betas_around
 from cvmtc.numeric.monte_carlo.alloy.tangent import Precipitate
 from cvmtc.numeric.monte_carlo.geometry import Piece
 from cvmtc.numeric.monte_carlo.lanes import LANES
+from cvmtc.numeric.monte_carlo.order import Order
 from cvmtc.numeric.monte_carlo.resources import HOPELESS, MORE_TIME, Resources, rough_temperature
 from cvmtc.numeric.monte_carlo.sizes import Noisy
 from cvmtc.numeric.transition_kinds import CONTINUOUS, FIRST_ORDER
@@ -91,6 +92,8 @@ def _onset(runner: Runner) -> Onset:
     k = larger.strongest_wave()
     is_longest_wave = k.any() and abs(k * larger.box.shape).max().round() == 1
     found_alone = _unmixing(runner, larger) if is_longest_wave else ordering(runner, larger, k, ranked, leaders)
+    if found_alone.kind == CONTINUOUS and order_with_wave(leaders[:1], Order(runner.piece, is_biased=True).at(k)):
+        return found_alone  # the leader is this very order, which small samples show too early
     if leaders and rough_beta(leaders[0]) < (1 - 3 * _ERROR_OF_SCREENING) * found_alone.beta.value:
         raise NoAnswerError("not-converged", _lost_precipitate(leaders[0]))
     return found_alone

@@ -39,7 +39,7 @@ def ordering(runner: Runner, alloy: Isopleth, k: Array, screened: list[Precipita
     A large sample may still show hysteresis. So a common tangent is sought first, with the `screened` structure that
     has this wave, unless that is among those that have been `tried`.
     """
-    match = _order_with_wave(screened, Order(runner.piece, is_biased=True).at(k))
+    match = order_with_wave(screened, Order(runner.piece, is_biased=True).at(k))
     if match and not any(is_same_phase(phase, match) for phase in tried):
         found = common_tangent(runner, match.structure, alloy.last_beta)
         if isinstance(found, Onset):
@@ -55,7 +55,7 @@ def ordering(runner: Runner, alloy: Isopleth, k: Array, screened: list[Precipita
     return replace(onset, structure=match.structure.spins if match else None)
 
 
-def _order_with_wave(screened: list[Precipitate], order: Order) -> Precipitate | None:
+def order_with_wave(screened: list[Precipitate], order: Order) -> Precipitate | None:
     """Of the structures that relax to this wave where the alloy has just ordered: the simplest of its composition."""
     distances = {}
     for phase in screened:
