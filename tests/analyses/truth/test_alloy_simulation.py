@@ -9,6 +9,7 @@ from conftest import DATA
 from scipy.special import softmax
 
 import cvmtc
+from cvmtc.analyses.references import reference
 from cvmtc.analyses.truth.by_alloy_simulation import _piece
 from cvmtc.analyses.truth.request import Request
 from cvmtc.readers.catalog import resolve
@@ -58,7 +59,7 @@ def test_the_square_ferromagnet_unmixes_on_yangs_binodal(x):
 @pytest.mark.slow
 def test_the_top_of_the_cubic_gap_is_the_curie_point():
     """It comes out 0.6% too hot if long waves of the composition do not relax."""
-    curie_beta = 0.2216546  # Ferrenberg, Xu and Landau, Phys. Rev. E 97, 043301 (2018)
+    curie_beta = reference("cubic").beta_c
     assert cvmtc.extrapolate("cubic", composition=0.5).beta_c == pytest.approx(curie_beta, rel=0.003)
 
 

@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
 from cvmtc.numeric.failures import numerical_failures
 from cvmtc.numeric.monte_carlo.alloy import isopleth, structures, unmixing
@@ -92,11 +93,20 @@ def _onset(runner: Runner) -> Onset:
     k = larger.strongest_wave()
     is_longest_wave = k.any() and abs(k * larger.box.shape).max().round() == 1
     found_alone = _unmixing(runner, larger) if is_longest_wave else ordering(runner, larger, k, ranked, leaders)
-    if found_alone.kind == CONTINUOUS and order_with_wave(leaders[:1], Order(runner.piece, is_biased=True).at(k)):
-        return found_alone  # the leader is this very order, which small samples show too early
-    if leaders and rough_beta(leaders[0]) < (1 - 3 * _ERROR_OF_SCREENING) * found_alone.beta.value:
+    if leaders and _may_come_first(leaders[0], found_alone, k):
         raise NoAnswerError("not-converged", _lost_precipitate(leaders[0]))
     return found_alone
+
+
+def _may_come_first(leader: Precipitate, found: Onset, k: Array) -> bool:
+    """Whether small samples show another phase well above the transition that was found in the wave k.
+
+    A continuous transition's own order is no other phase, though small samples show it too early.
+    """
+    if rough_beta(leader) >= (1 - 3 * _ERROR_OF_SCREENING) * found.beta.value:
+        return False
+    order = Order(leader.box.piece, is_biased=True).at(k)
+    return found.kind != CONTINUOUS or order_with_wave([leader], order) is None
 
 
 def _survey(runner: Runner) -> Isopleth:
