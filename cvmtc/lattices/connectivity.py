@@ -18,6 +18,7 @@ from cvmtc.errors import InputError
 from cvmtc.lattices.net import Net
 from cvmtc.lattices.shells import advice_to_merge, shells
 from cvmtc.lattices.supercell import integer_basis
+from cvmtc.lattices.symmetry import space_group
 
 _NEARLY_EQUAL = 1.1
 """The largest ratio of two distances that may be one shell, split by coordinates with only two digits."""
@@ -63,6 +64,15 @@ def _component_of(net: Net, start: int) -> Component:
                 pending.append(neighbour)
             periods.append(cell - cells[neighbour])
     return Component(cells, integer_basis(np.array(periods)))
+
+
+def distinct_components(net: Net) -> list[Component]:
+    """The connected pieces that can order, one of each kind that symmetry does not relate."""
+    found = [component for component in components(net) if component.rank > 1]
+    if len(found) < 2:
+        return found
+    classes = space_group(net).site_classes()
+    return list({classes[list(component.cells)].min(): component for component in found}.values())
 
 
 def connected_dimension(net: Net) -> int:

@@ -14,10 +14,10 @@ import numpy as np
 
 from cvmtc.errors import NoAnswerError
 from cvmtc.lattices.backbone import backbone
-from cvmtc.lattices.connectivity import connected_dimension
+from cvmtc.lattices.connectivity import connected_dimension, distinct_components
 from cvmtc.lattices.net import Net
 from cvmtc.lattices.patterns import unfrustrated_pattern
-from cvmtc.numeric.monte_carlo.geometry import distinct_components, piece_of
+from cvmtc.numeric.monte_carlo.geometry import piece_of
 from cvmtc.numeric.planar.kac_ward import Exact, exact_beta
 from cvmtc.phases.diagram import Transition
 from cvmtc.phases.labels import BOND_ORDERED, INCOMMENSURATE

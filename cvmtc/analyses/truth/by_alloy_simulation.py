@@ -58,7 +58,8 @@ def compute(request: Request) -> Extrapolation:
 
 def _piece(request: Request) -> Piece:
     """The lattice, or one of its layers. It stands for the whole alloy only if all the pieces are alike."""
-    from cvmtc.numeric.monte_carlo.geometry import distinct_components, piece_of
+    from cvmtc.lattices.connectivity import distinct_components
+    from cvmtc.numeric.monte_carlo.geometry import piece_of
 
     net = primitive(replace(request.net, clusters=()))
     kinds = distinct_components(net)

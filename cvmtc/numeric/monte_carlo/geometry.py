@@ -19,10 +19,9 @@ from scipy.linalg import eigh
 
 from cvmtc.arrays import Array
 from cvmtc.lattices.cells import short_basis
-from cvmtc.lattices.connectivity import Component, components
+from cvmtc.lattices.connectivity import Component
 from cvmtc.lattices.net import Net, Term
 from cvmtc.lattices.spins import Spin
-from cvmtc.lattices.symmetry import space_group
 from cvmtc.lattices.waves import EXACT_FRACTION
 
 _RIGID_BOND = 12.0
@@ -168,15 +167,6 @@ def fits(pattern: Array, shape: Shape) -> bool:
 def tiled(pattern: Array, shape: Shape) -> Array:
     """A value for each site of a sample, from copies of a block that fits it."""
     return np.tile(pattern, (*np.floor_divide(shape, pattern.shape[:-1]), 1)).ravel()
-
-
-def distinct_components(net: Net) -> list[Component]:
-    """The connected pieces that can order, one of each kind that symmetry does not relate."""
-    found = [component for component in components(net) if component.rank > 1]
-    if len(found) < 2:
-        return found
-    classes = space_group(net).site_classes()
-    return list({classes[list(component.cells)].min(): component for component in found}.values())
 
 
 def piece_of(net: Net, component: Component, field: float, beta: float, k: Array | None = None) -> Piece:

@@ -10,12 +10,12 @@ from functools import reduce
 import numpy as np
 
 from cvmtc.errors import NoAnswerError
-from cvmtc.lattices.connectivity import Component
+from cvmtc.lattices.connectivity import Component, distinct_components
 from cvmtc.lattices.net import Net
 from cvmtc.numeric.failures import numerical_failures
 from cvmtc.numeric.monte_carlo import findings
 from cvmtc.numeric.monte_carlo.findings import Simulated
-from cvmtc.numeric.monte_carlo.geometry import Shape, distinct_components, piece_of
+from cvmtc.numeric.monte_carlo.geometry import Shape, piece_of
 from cvmtc.numeric.monte_carlo.hint import Hint
 from cvmtc.numeric.monte_carlo.order import Order
 from cvmtc.numeric.monte_carlo.resources import Resources

@@ -11,7 +11,7 @@ import numpy as np
 
 from cvmtc.arrays import Array
 from cvmtc.lattices.cells import short_basis
-from cvmtc.lattices.connectivity import Component, components
+from cvmtc.lattices.connectivity import Component, components, distinct_components
 from cvmtc.lattices.net import Net
 from cvmtc.lattices.symmetry import space_group
 from cvmtc.numeric.strips.refusals import StripsError
@@ -61,10 +61,7 @@ class Layer:
 def layers_of(net: Net, field: float) -> list[Layer]:
     """The pieces of a net that extend in two directions, in a uniform field; of those alike by symmetry, only one."""
     _check_not_barely_joined(net)
-    first_images = space_group(net).site_classes()
-    planes = [component for component in components(net) if component.rank == 2]
-    kinds = {min(first_images[site] for site in plane.cells): plane for plane in planes}
-    return [_layer(net, plane, field) for plane in kinds.values()]
+    return [_layer(net, component, field) for component in distinct_components(net) if component.rank == 2]
 
 
 def _check_not_barely_joined(net: Net) -> None:

@@ -17,10 +17,10 @@ import numpy as np
 
 from cvmtc.arrays import Array
 from cvmtc.errors import NoAnswerError
+from cvmtc.lattices.connectivity import distinct_components
 from cvmtc.numeric.monte_carlo.alloy.ensemble import Box, Ensemble
 from cvmtc.numeric.monte_carlo.alloy.runner import Runner
 from cvmtc.numeric.monte_carlo.findings import Simulated
-from cvmtc.numeric.monte_carlo.geometry import distinct_components
 from cvmtc.numeric.monte_carlo.hint import Hint
 from cvmtc.numeric.monte_carlo.lanes import LANES
 from cvmtc.numeric.monte_carlo.order import Order
